@@ -1,0 +1,1 @@
+"""The inside of flowdaq. Programs import `flowdaq`; nothing here is public."""

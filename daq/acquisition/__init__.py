@@ -1,0 +1,1 @@
+"""One scan per tick: the scan clock, per-bus scheduling and back-off."""

@@ -1,0 +1,188 @@
+"""The base of every settings class, and the field types that they share.
+
+Every scalar of a file arrives as text, so the field's type alone decides what `no`, `010` or `1e5` means.
+"""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ModelWrapValidatorHandler,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from daq.errors import likely_word, suggestion
+from daq.units import Quantity, Unit, parse_quantity, parse_unit
+
+KeyPath = tuple[str | int, ...]
+
+
+class Problem(NamedTuple):
+    path: KeyPath
+    message: str  # the cause and the remedy
+    warning: bool = False
+
+
+@dataclass
+class LoadContext:
+    """What a validator may know of the file as a whole. Get it with `context_of(info)`."""
+
+    folder: Path = Path()
+    names: Mapping[str, Collection[str]] | None = None  # by section; None checks no names
+    data: Mapping[str, Any] = field(default_factory=dict)  # the file before validation
+    # The text of a file that belongs to the rig (a user's profile), by its path as the rig file gives it,
+    # or None if there is none. What is read through here is stored with each session, so never a secret.
+    read_attachment: Callable[[str], str | None] = lambda _path: None
+
+
+def context_of(info: ValidationInfo) -> LoadContext:
+    return info.context if isinstance(info.context, LoadContext) else LoadContext()
+
+
+class Settings(BaseModel):
+    """Refuses unknown keys with the likely word. Each field's docstring is its entry in the rig file reference."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _name_the_likely_key(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        try:
+            return handler(data)
+        except ValidationError as error:
+            known = [info.alias or name for name, info in cls.model_fields.items()]
+            raise ValidationError.from_exception_data(cls.__name__, _reworded(error.errors(), known)) from None
+
+
+def _reworded(errors: list[ErrorDetails], known: list[str]) -> list[InitErrorDetails]:
+    unknown = [str(error["loc"][0]) for error in errors if error["type"] == "extra_forbidden"]
+    mistyped = {(likely_word(key, known),) for key in unknown}
+    reworded: list[InitErrorDetails] = []
+    for error in errors:
+        if error["type"] == "missing" and error["loc"] in mistyped:
+            continue  # one slip, one message
+        message = f"unknown key; {suggestion(str(error['loc'][0]), known)}" if _is_extra(error) else describe(error)
+        problem = PydanticCustomError("problem", "{message}", {"message": message})
+        reworded.append({"type": problem, "loc": error["loc"], "input": error["input"]})
+    return reworded
+
+
+def _is_extra(error: ErrorDetails) -> bool:
+    return error["type"] == "extra_forbidden"
+
+
+def describe(error: ErrorDetails) -> str:
+    """One of pydantic's errors in the words of a rig file."""
+    kind, context, given = error["type"], error.get("ctx", {}), error["input"]
+    if kind == "problem":
+        return error["msg"]
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing":
+        return "this is required; add it"
+    if kind == "union_tag_not_found":
+        return f"{context['discriminator']} is required; add it"
+    if given is None:
+        return "has no value; give one, or remove the key"
+    if kind in ("literal_error", "enum", "union_tag_invalid"):
+        word = str(context.get("tag", given))[:60]
+        choices = re.findall(r"[^\s,']+", (context.get("expected") or context["expected_tags"]).replace(" or ", " "))
+        return f"'{word}' is not known here; {suggestion(word, choices)}"
+    if kind in ("model_type", "dict_type", "model_attributes_type"):
+        return "expected keys and values, such as {key: value}; a colon needs a space after it"
+    if kind in ("tuple_type", "list_type"):
+        return "expected a list, such as [a, b]"
+    shown = f"'{given[:60]}'" if isinstance(given, str) else "this"
+    return re.sub(r"^(Input|Value|String|Tuple|List)", lambda _: shown, error["msg"]).split(", unable to")[0]
+
+
+def scalar_text(value: Any) -> str:
+    if value is None:
+        raise ValueError("has no value; give one, or remove the key")
+    if isinstance(value, dict | list):
+        raise ValueError("expected a single value, not a list or keys")
+    return str(value)
+
+
+def in_si(si: str, *, allow_zero: bool = False, difference: bool = False) -> PlainValidator:
+    """A positive quantity of one kind, as a float in SI. With `difference`, an interval such as 0.5 degC."""
+
+    def read(value: Any) -> float:
+        quantity = parse_quantity(scalar_text(value), si)
+        if not difference and quantity.unit.reference in ("gauge", "differential"):
+            raise ValueError(f"'{quantity}' is {quantity.unit.reference}; give an absolute pressure")
+        number = quantity.difference if difference else quantity.value
+        if number < 0 or (number == 0 and not allow_zero):
+            raise ValueError(f"'{quantity}' must be {'at least' if allow_zero else 'above'} 0 {si}".removesuffix(" 1"))
+        return number
+
+    return PlainValidator(read)
+
+
+def name_in(section: str, noun: str) -> AfterValidator:
+    """The name of an entry in another section of the file."""
+
+    def check(name: str, info: ValidationInfo) -> str:
+        names = context_of(info).names
+        if names is not None and name not in names[section]:
+            raise ValueError(f"there is no {noun} '{name[:60]}'; {suggestion(name, names[section])}")
+        return name
+
+    return AfterValidator(check)
+
+
+def any_case(*words: str) -> BeforeValidator:
+    """Lets a Literal's words be typed in any letter case."""
+    by_lower_case = {word.lower(): word for word in words}
+    return BeforeValidator(lambda value: by_lower_case.get(value.lower(), value) if isinstance(value, str) else value)
+
+
+def _whole_number(value: Any) -> Any:
+    if isinstance(value, str) and re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", value):
+        return int(value, 16)
+    if isinstance(value, str) and re.fullmatch(r"\d{1,9}(\.\d{1,9})?[eE]\+?\d", value):
+        return float(value)
+    return value
+
+
+def _checked_name(name: str) -> str:
+    # Names go into topics, file names, SQL columns and spreadsheet headers.
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}", name):
+        raise ValueError(f"'{name[:70]}' cannot be a name; use up to 64 ASCII letters, digits, '_' and '-'")
+    return name
+
+
+def _from_the_file(path: Path, info: ValidationInfo) -> Path:
+    try:
+        return context_of(info).folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"the home folder in '{path}' is unknown; write the path in full") from None
+
+
+Name = Annotated[str, AfterValidator(_checked_name)]
+Integer = Annotated[int, BeforeValidator(_whole_number)]
+FilePath = Annotated[Path, AfterValidator(_from_the_file)]
+AnyUnit = Annotated[Unit, PlainValidator(lambda value: parse_unit(scalar_text(value)))]
+AnyQuantity = Annotated[Quantity, PlainValidator(lambda value: parse_quantity(scalar_text(value)))]
+Duration = Annotated[float, in_si("s")]
+Delay = Annotated[float, in_si("s", allow_zero=True)]
+Rate = Annotated[float, in_si("Hz")]
+Length = Annotated[float, in_si("m")]
+AbsolutePressure = Annotated[float, in_si("Pa")]
+PressureDifference = Annotated[float, in_si("Pa", allow_zero=True, difference=True)]
+Temperature = Annotated[float, in_si("K")]
+Fraction = Annotated[float, in_si("1", allow_zero=True)]
+BusName = Annotated[str, name_in("buses", "bus")]
+DeviceName = Annotated[str, name_in("devices", "device")]
+ChannelName = Annotated[str, name_in("channels", "channel")]

@@ -1,0 +1,1 @@
+"""Flow physics. SI in and out; no I/O, clock or configuration."""

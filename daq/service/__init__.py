@@ -1,0 +1,1 @@
+"""The daemon: joins a source of scans to processing and the outputs."""

@@ -1,0 +1,1 @@
+"""Simulated rigs and replay, behind real ptys and loopback ports."""

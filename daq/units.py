@@ -1,0 +1,195 @@
+"""Units as rig people type them, resolved once to a factor and an offset."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from typing import Any, Literal
+
+from daq.errors import likely_word
+
+Reference = Literal["absolute", "gauge", "differential"]
+
+STANDARD_FLOW = "Sm^3/s"  # at the rig file's `standard`
+NORMAL_FLOW = "Nm^3/s"  # at the two figures below
+NORMAL_PRESSURE = 101325.0
+NORMAL_TEMPERATURE = 273.15
+
+# SI unit: what it measures, and an example for messages.
+KINDS = {
+    "Pa": ("a pressure", "6 bar"),
+    "K": ("a temperature", "20 degC"),
+    "m": ("a length", "5 mm"),
+    "m^2": ("an area", "20 mm^2"),
+    "s": ("a time", "200 ms, 30 s or 5 min"),
+    "Hz": ("a rate", "10 Hz"),
+    "kg": ("a mass", "2 kg"),
+    "kg/s": ("a mass flow", "10 g/s"),
+    "m^3/s": ("a volume flow", "10 L/min"),
+    "kg/m^3": ("a density", "1.2 kg/m^3"),
+    "kg/mol": ("a molar mass", "28.96 g/mol"),
+    "Pa*s": ("a viscosity", "18 uPa*s"),
+    "1/K": ("an expansion coefficient", "16 ppm/K"),
+    "V": ("a voltage", "10 V"),
+    "A": ("a current", "4 mA"),
+    "ohm": ("a resistance", "100 ohm"),
+    "N": ("a force", "10 N"),
+    "W": ("a power", "1 kW"),
+    "1": ("a plain number", "0.5 or 50 %"),
+    STANDARD_FLOW: ("a standard volume flow", "100 slpm"),
+    NORMAL_FLOW: ("a normal volume flow", "10 Nm3/h"),
+}
+
+# Lower-case spellings that Pint lacks, or reads as something else (C as coulomb, rpm as radians).
+_SPELLINGS = {
+    **dict.fromkeys(("c", "°c", "degc", "celsius"), "degC"),
+    **dict.fromkeys(("f", "°f", "degf", "fahrenheit"), "degF"),
+    **dict.fromkeys(("r", "°r", "degr", "rankine"), "degR"),
+    **dict.fromkeys(("k", "°k", "degk", "kelvin"), "K"),
+    **dict.fromkeys(("inh2o", "inwc", "inwg"), "inch_H2O_4C"),
+    **dict.fromkeys(("%", "%rh"), "percent"),
+    **dict.fromkeys(("1", "-"), "dimensionless"),
+    **dict.fromkeys(("ω", "ohm", "ohms"), "ohm"),
+    **{name.lower(): name for name in ("Pa", "hPa", "kPa", "bar", "mbar", "psi", "atm", "torr", "mtorr", "inHg")},
+    **{name.lower(): name for name in ("mmHg", "mmH2O", "cmH2O", "Hz", "mA", "V", "kg/s", "kg/min", "kg/h")},
+    **{name: name for name in ("g/s", "g/min", "lb/s", "lb/min", "lb/h", "mm", "in", "s", "min", "h")},
+    **{f"lbm/{time}": f"lb/{time}" for time in ("s", "min", "h")},
+    "lpm": "L/min",
+    "ccm": "cm^3/min",
+    "cfm": "ft^3/min",
+    "rpm": "1/min",
+}
+_VOLUME_FLOWS = {
+    **dict.fromkeys(("slpm", "slm", "sl/min"), (STANDARD_FLOW, "L/min")),
+    "sccm": (STANDARD_FLOW, "cm^3/min"),
+    "scfm": (STANDARD_FLOW, "ft^3/min"),
+    "scfh": (STANDARD_FLOW, "ft^3/h"),
+    **{f"sm3/{time}": (STANDARD_FLOW, f"m^3/{time}") for time in ("s", "min", "h")},
+    **{f"nm3/{time}": (NORMAL_FLOW, f"m^3/{time}") for time in ("s", "min", "h")},
+    **dict.fromkeys(("nlpm", "nl/min"), (NORMAL_FLOW, "L/min")),
+}
+_REFERENCES: dict[str, Reference] = {"a": "absolute", "g": "gauge", "d": "differential"}
+_REFERENCED_PRESSURE = re.compile(
+    r"(psi|m?bar|[hkm]?pa|torr|atm|(?:in|mm)hg|(?:in|mm|cm)h2o)[ _]?\(?(a|abs|absolute|g|gauge|d|diff)\)?", re.I
+)
+_FACTOR = r"(?:1|[^\W\d][^\W_]*(?:_[^\W_]+)*|°[CFR]|%)(?:\^-?\d)?"
+_PRODUCT = re.compile(rf"{_FACTOR}(?: ?[*/ ] ?{_FACTOR})*")  # keeps arithmetic away from Pint's evaluator
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.S)
+_LONGEST_UNIT = 40
+
+
+class UnitError(ValueError):
+    """A unit or quantity that cannot be read. The message gives the remedy."""
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    text: str
+    si: str
+    factor: float = 1.0
+    offset: float = 0.0
+    reference: Reference | None = None  # only where the unit itself says so, as psig does
+
+    def to_si(self, number: float) -> float:
+        return number * self.factor + self.offset
+
+    def from_si(self, value: float) -> float:
+        return (value - self.offset) / self.factor
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    number: float
+    unit: Unit
+
+    @property
+    def value(self) -> float:
+        """In SI. A gauge pressure is still gauge."""
+        return self.unit.to_si(self.number)
+
+    @property
+    def difference(self) -> float:
+        """In SI, read as an interval: 0.5 degC is 0.5 K."""
+        return self.number * self.unit.factor
+
+    def __str__(self) -> str:
+        return f"{self.number:.10g} {self.unit.text}".strip()
+
+
+def kind_of(si: str) -> str:
+    return KINDS[si][0] if si in KINDS else f"a quantity in {si}"
+
+
+@lru_cache(maxsize=1024)
+def parse_unit(text: str, *si: str) -> Unit:
+    """Read a unit. With `si`, it must be of one of those kinds: `parse_unit("psig", "Pa")`."""
+    text = text.strip()
+    unit = replace(_resolve(text), text=text) if text else Unit("", "1")
+    if si and unit.si not in si:
+        found = f"'{text}' is {kind_of(unit.si)}" if text else "the unit is missing"
+        example = f", such as {KINDS[si[0]][1]}" if si[0] in KINDS else ""
+        raise UnitError(f"{found}; give {' or '.join(map(kind_of, si))}{example}")
+    return unit
+
+
+def parse_quantity(text: str, *si: str) -> Quantity:
+    """Read a number and its unit. With `si`, it must be of one of those kinds."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if not match or not math.isfinite(number := float(match[1])):
+        example = KINDS[si[0]][1] if si and si[0] in KINDS else "6 bar"
+        raise UnitError(f"'{text[:60]}' is not a number with a unit; write it like {example}")
+    if re.match(r"[,.']\d|\d{3}\b", match[2]):
+        raise UnitError(f"'{text[:60]}' is ambiguous; write a decimal point and no thousands separator")
+    return Quantity(number, parse_unit(match[2], *si))
+
+
+def _resolve(text: str) -> Unit:
+    if len(text) > _LONGEST_UNIT:
+        raise UnitError(f"'{text[:_LONGEST_UNIT]}...' is too long for a unit (at most {_LONGEST_UNIT} characters)")
+    text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
+    text = text.replace("**", "^").replace("·", "*").replace("⋅", "*")
+    key = text.lower().replace(" ", "")
+    if volume_flow := _VOLUME_FLOWS.get(key.replace("^", "").replace("/hr", "/h")):
+        return replace(_from_pint(volume_flow[1]), si=volume_flow[0])
+    if key in _SPELLINGS and text not in ("MA", "Mm", "Mbar"):
+        return _from_pint(_SPELLINGS[key])
+    if match := _REFERENCED_PRESSURE.fullmatch(text):
+        return replace(_resolve(match[1]), reference=_REFERENCES[match[2][0].lower()])
+    if key == "mpa" and text not in ("MPa", "mPa"):
+        raise UnitError(f"'{text}' is ambiguous; write MPa for megapascals")
+    if not _PRODUCT.fullmatch(text):
+        raise _unknown(text)
+    return _from_pint(re.sub(r"\b(m|cm|mm|in|ft)([23])\b", r"\1^\2", text))
+
+
+def _unknown(text: str) -> UnitError:
+    known = [*_SPELLINGS.values(), *_VOLUME_FLOWS, "psia", "psig", "psid", "bara", "barg", "inH2O", "MPa", "mV", "ms"]
+    likely = likely_word(text, known)
+    remedy = f"did you mean '{likely}'?" if likely else "use one such as bar, psig, degC, mm, kg/h or slpm"
+    return UnitError(f"unknown unit '{text}'; {remedy}")
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@cache
+def _si_names() -> dict[Any, str]:
+    plain = (si for si in KINDS if si not in (STANDARD_FLOW, NORMAL_FLOW, "1"))
+    return {_registry().parse_units(si).dimensionality: si for si in plain}
+
+
+def _from_pint(text: str) -> Unit:
+    registry = _registry()
+    try:
+        unit = registry.parse_units(text)
+        factor, base = registry.get_base_units(unit, check_nonmult=False)
+        offset = registry.Quantity(0.0, unit).to_base_units().magnitude
+    except Exception:  # Pint raises many unrelated types for text that it cannot read
+        raise _unknown(text) from None
+    si = "1" if unit.dimensionless else _si_names().get(unit.dimensionality, f"{base:~C}".replace("**", "^"))
+    return Unit(text, si, float(factor), float(offset))
