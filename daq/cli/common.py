@@ -1,0 +1,27 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daq.errors import InputError
+
+RigArgument = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.", show_default=False)]
+DurationOption = Annotated[
+    str | None, typer.Option("--duration", metavar="D", help="Stop after this long, such as 30s or 5min.")
+]
+ForceOption = Annotated[bool, typer.Option("--force", help="Overwrite the output file if it exists.")]
+
+
+def seconds(text: str, option: str) -> float:
+    """A time above zero from the command line; a plain number is in seconds."""
+    from daq.units import UnitError, parse_quantity
+
+    try:
+        value = parse_quantity(text + " s" if text.replace(".", "", 1).isdecimal() else text, "s").value
+    except UnitError as error:
+        raise InputError(f"{option}: {error}") from None
+    if value <= 0:
+        raise InputError(f"{option}: '{text}' must be above zero")
+    return value
