@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from daq.config.rig import Rig
 from daq.quality import Quality
 from drivers.reading import Reading
 
@@ -110,7 +111,7 @@ class Result:
     channels: Mapping[str, ChannelValue]
     meters: Mapping[str, MeterResult]
     # First one event for each of the scan's actions, in order (kind "refused" if it was); then the rest.
-    # A condition's event is of kind "condition".
+    # A condition's event is that of its built-in alarm.
     events: tuple[Event, ...] = ()
     # The rest is for live display. A recording has it only through its channels and events.
     ambient: float | None = None  # Pa; what was added to the gauge channels
@@ -130,3 +131,16 @@ class Record:
     @property
     def events(self) -> tuple[Event, ...]:
         return self.scan.events + self.result.events
+
+
+@dataclass(frozen=True, slots=True)
+class SessionStart:
+    """A session has one rig file. A new one starts with each run, reload and rollover."""
+
+    id: str  # unique, and safe as a file name
+    time: float  # UTC
+    mode: Mode
+    rig: Rig
+    period: float  # the time between scans that processing expects
+    state: State  # of processing before the first scan; a recompute starts from it
+    type_fields: Mapping[str, tuple[str, ...]]  # each meter's keys in `by_type`

@@ -14,7 +14,7 @@ from daq.units import NORMAL_FLOW, STANDARD_FLOW, Quantity, Unit, parse_quantity
 AMBIENT = "ambient"
 
 
-def _source(value: Any, info: ValidationInfo) -> str | Quantity:
+def read_source(value: Any, info: ValidationInfo) -> str | Quantity:
     text = scalar_text(value)
     names = context_of(info).names
     if text == AMBIENT or (names is not None and text in names["channels"]):
@@ -30,7 +30,7 @@ def _flow_unit(value: Any) -> Unit:
     return parse_unit(scalar_text(value), "kg/s", STANDARD_FLOW, NORMAL_FLOW)
 
 
-Source = Annotated[str | Quantity, PlainValidator(_source)]
+Source = Annotated[str | Quantity, PlainValidator(read_source)]
 FlowUnit = Annotated[Unit, PlainValidator(_flow_unit)]
 
 

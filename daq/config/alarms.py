@@ -1,0 +1,63 @@
+"""Alarms that the user defines."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+
+from daq.config.settings import AnyQuantity, Delay, Settings, any_case, context_of
+from daq.errors import suggestion
+from daq.units import NORMAL_FLOW, STANDARD_FLOW
+
+_FLOW = ("kg/s", STANDARD_FLOW, NORMAL_FLOW)
+TYPE_FIELDS = (
+    "choke_margin",
+    "critical_flow_function",
+    "restriction_factor",
+    "expansion_factor",
+    "contraction_coefficient",
+)
+
+# The result fields that an alarm can watch, and the kinds of unit that their limits take.
+RESULT_FIELDS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("flow", "mass_flow", "standard_volume_flow", "uncertainty"), _FLOW),
+    "stagnation_pressure": ("Pa",),
+    "stagnation_temperature": ("K",),
+    **dict.fromkeys(("total", "total_uncertain", "permanent_total"), ("kg",)),
+    "time_bad": ("s",),
+    **dict.fromkeys(("cd", "reynolds", "pressure_ratio", *TYPE_FIELDS), ("1",)),
+}
+BUILT_IN = ("broker", "disk")  # the others have a colon in their name
+
+
+def _watchable(source: str, info: ValidationInfo) -> str:
+    names = context_of(info).names
+    if names is not None:
+        known = [*names["channels"], *(f"{meter}.{field}" for meter in names["meters"] for field in RESULT_FIELDS)]
+        if source not in known:
+            raise ValueError(f"'{source[:60]}' is neither a channel nor meter.field; {suggestion(source, known)}")
+    return source
+
+
+class AlarmSettings(Settings):
+    source: Annotated[str, AfterValidator(_watchable)]
+    """A channel, or a meter's result such as `main.flow` or `main.choke_margin`."""
+    above: AnyQuantity | None = None
+    """Raise when the value is above this."""
+    below: AnyQuantity | None = None
+    """Raise when the value is below this."""
+    hysteresis: AnyQuantity | None = None
+    """How far the value must come back inside the limit for the alarm to clear."""
+    delay: Delay = 0.0
+    """How long the value must stay outside before the alarm is raised."""
+    severity: Annotated[Literal["warning", "error"], any_case("warning", "error")] = "warning"
+    """How the alarm is shown and logged."""
+    message: Annotated[str, Field(max_length=200)] | None = None
+    """What to tell the operator."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("has no limit; give `above`, `below` or both")
+        if self.hysteresis and self.hysteresis.number < 0:
+            raise ValueError("`hysteresis` is negative; give its size")
+        return self

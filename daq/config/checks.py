@@ -1,0 +1,150 @@
+"""What no single entry can check for itself. Entries that had errors of their own are absent from the rig."""
+
+from collections.abc import Iterator, Mapping
+
+from daq.config.alarms import BUILT_IN, RESULT_FIELDS, TYPE_FIELDS, AlarmSettings
+from daq.config.channel_checks import channel_problems, wrong_kind
+from daq.config.inputs import AMBIENT, MeterInputs
+from daq.config.points import wiring_problems
+from daq.config.rig import Rig
+from daq.config.settings import KeyPath, Problem
+from daq.units import STANDARD_FLOW, Quantity, kind_of
+
+_INPUT_KINDS = {"p1": ("Pa",), "t1": ("K",), "p2": ("Pa",), "dp": ("Pa",), "humidity": ("1", "K")}
+
+
+def problems_across_sections(rig: Rig, inputs: Mapping[str, MeterInputs]) -> Iterator[Problem]:
+    yield from wiring_problems(rig.buses, rig.devices, rig.channels)
+    yield from _clashing_names(rig)
+    for name in rig.channel_kinds:
+        yield from channel_problems(rig, name)
+    yield from _ambient_problems(rig, inputs)
+    for meter, wired in inputs.items():
+        yield from _input_problems(rig, meter, wired)
+    for meter in rig.meters:
+        yield from _meter_problems(rig, meter)
+    for name, alarm in rig.alarms.items():
+        yield from _alarm_problems(rig, name, alarm)
+
+
+def problems_for_running(rig: Rig) -> Iterator[Problem]:
+    if not rig.channels:
+        yield Problem(("channels",), "there is nothing to read; add buses, devices and channels (`flowdaq init`)")
+    for name, meter in rig.meters.items():
+        if meter.inputs is None:
+            yield Problem(
+                ("meters", name), "has no `inputs`, which a live meter needs; add {p1: ..., t1: ..., p2: ...}"
+            )
+
+
+def _clashing_names(rig: Rig) -> Iterator[Problem]:
+    # Spreadsheets and SQL do not tell letter cases apart.
+    for section, names in (("channels", rig.channels), ("meters", rig.meters)):
+        first: dict[str, str] = {}
+        for name in names:
+            if (other := first.setdefault(name.lower(), name)) != name:
+                yield Problem((section, name), f"differs from '{other}' only in letter case; rename one")
+    for name in rig.channels:
+        if name == AMBIENT:
+            yield Problem(("channels", name), "this name stands for `ambient_pressure`; call the channel 'baro', say")
+    for name in rig.alarms.keys() & set(BUILT_IN):
+        yield Problem(("alarms", name), "this is the name of a built-in alarm; choose another")
+
+
+def _ambient_problems(rig: Rig, inputs: Mapping[str, MeterInputs]) -> Iterator[Problem]:
+    path = ("ambient_pressure",)
+    if rig.ambient_pressure is None:
+        users = [f"channel '{name}' is gauge" for name, kind in rig.channel_kinds.items() if kind.reference == "gauge"]
+        users += [
+            f"meter '{meter}' has {role}: {source}"
+            for meter, wired in inputs.items()
+            for role, source in wired.sources().items()
+            if source == AMBIENT or (isinstance(source, Quantity) and source.unit.reference == "gauge")
+        ]
+        if users:
+            yield Problem(path, f"is needed because {users[0]}; add a constant (101.325 kPa) or a barometer's channel")
+    elif isinstance(rig.ambient_pressure, str):
+        kind = rig.channel_kinds.get(rig.ambient_pressure)
+        if kind and (kind.unit.si != "Pa" or kind.reference not in (None, "absolute")):
+            yield Problem(path, f"channel '{rig.ambient_pressure}' is no absolute pressure; name a barometer's channel")
+        if rig.ambient_uncertainty is not None:
+            yield Problem(("ambient_uncertainty",), "is for a constant; give the barometer's channel an `uncertainty`")
+    elif not 50e3 <= rig.ambient_pressure <= 110e3:
+        yield Problem(path, f"{rig.ambient_pressure / 1000:g} kPa is an unusual atmosphere; check the unit", True)
+
+
+def _input_problems(rig: Rig, meter: str, wired: MeterInputs) -> Iterator[Problem]:
+    path = ("meters", meter, "inputs")
+    if wired.p2 is None and wired.dp is None:
+        yield Problem(path, "needs `p2` (a channel, `ambient` or a constant) or `dp`, or an idle rig would show a flow")
+    if wired.p2 is not None and wired.dp is not None:
+        yield Problem(path, "has both `p2` and `dp`; keep the one that is measured")
+    if wired.p1 == wired.p2:
+        yield Problem((*path, "p2"), "is the same as `p1`, so nothing could flow; name the downstream pressure")
+    for role, source in wired.sources().items():
+        yield from _source_problems(rig, (*path, role), role, source)
+
+
+def _source_problems(rig: Rig, path: KeyPath, role: str, source: str | Quantity) -> Iterator[Problem]:
+    if isinstance(source, Quantity):
+        what, si, reference = f"'{source}'", source.unit.si, source.unit.reference
+        remedy = "use a unit that says so, such as bara, barg, psia, psig, kPa(a) or kPa(g)"
+    elif source in (AMBIENT, rig.ambient_pressure):
+        what, si, reference, remedy = "the ambient pressure", "Pa", "absolute", ""
+    elif kind := rig.channel_kinds.get(source):
+        what, si, reference = f"channel '{source}'", kind.unit.si, kind.reference
+        remedy = "give the channel `reference: gauge` or `reference: absolute`"
+    else:
+        return
+    if si not in _INPUT_KINDS[role]:
+        yield Problem(path, f"{what} is {kind_of(si)}, but {role} is {kind_of(_INPUT_KINDS[role][0])}; check its unit")
+    elif role in ("p1", "p2") and reference is None:
+        yield Problem(path, f"{what} does not say whether it is gauge or absolute; {remedy}")
+    elif role in ("p1", "p2") and reference == "differential":
+        yield Problem(path, f"{what} is differential, but {role} must be gauge or absolute; did you mean `dp`?")
+    elif role == "dp" and reference in ("gauge", "absolute"):
+        yield Problem(path, f"{what} is {reference}, but dp is a difference; use `p2`, or `reference: differential`")
+
+
+def _meter_problems(rig: Rig, name: str) -> Iterator[Problem]:
+    meter, path = rig.meters[name], ("meters", name)
+    for warning in meter.warnings():
+        yield Problem(path, warning, True)
+    if meter.flow_unit.si == STANDARD_FLOW and "standard" not in rig.model_fields_set:
+        message = f"{meter.flow_unit.text} is taken at {rig.standard}; other references are common, so state `standard`"
+        yield Problem((*path, "flow_unit"), message, True)
+    for valve in meter.valve_channels() or ():
+        if valve in rig.channel_kinds and rig.channel_kinds[valve].unit.si != "1":
+            yield Problem(path, f"valve channel '{valve}' has a unit; a valve follows a coil or another 0/1 value")
+    sources = meter.inputs.sources() if meter.inputs else {}
+    for role in sources.keys() - meter.accepted_inputs():
+        accepted = ", ".join(sorted(meter.accepted_inputs()))
+        yield Problem((*path, "inputs", role), f"this meter and gas take no {role}; its inputs are {accepted}")
+    measured = {role: rig.channels[source] for role, source in sources.items() if source in rig.channels}
+    silent = [role for role, channel in measured.items() if not channel.uncertainty]
+    if 0 < len(silent) < len(measured):
+        message = f"its uncertainty leaves out {' and '.join(silent)}; give each input's channel an `uncertainty`"
+        yield Problem((*path, "inputs"), message, True)
+
+
+def _alarm_problems(rig: Rig, name: str, alarm: AlarmSettings) -> Iterator[Problem]:
+    kind = rig.channel_kinds.get(alarm.source)
+    meter, _, field = alarm.source.partition(".")
+    if kind is None and not (field and meter in rig.meters):
+        return
+    for key in ("above", "below", "hysteresis"):
+        if (limit := getattr(alarm, key)) is None:
+            continue
+        path = ("alarms", name, key)
+        if kind:
+            yield from wrong_kind(path, limit, kind)
+        elif limit.unit.si not in RESULT_FIELDS[field]:
+            yield Problem(path, f"'{limit}' does not fit {alarm.source}; give {kind_of(RESULT_FIELDS[field][0])}")
+        elif limit.unit.reference == "gauge":
+            yield Problem(path, f"'{limit}' is gauge, but {alarm.source} is absolute; give an absolute pressure")
+    if alarm.above and alarm.below and alarm.above.unit.si == alarm.below.unit.si:
+        in_si = kind.in_si if kind else lambda quantity: quantity.value
+        if in_si(alarm.below) >= in_si(alarm.above):
+            yield Problem(("alarms", name), "`below` is not under `above`, so it would always be raised; swap them")
+    if field in TYPE_FIELDS and field not in rig.meters[meter].build(live=True).type_fields:
+        yield Problem(("alarms", name, "source"), f"a meter of this type has no {field}; watch another field")

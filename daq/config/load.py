@@ -1,0 +1,93 @@
+"""From a file to a checked Rig, with every error found in one pass."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from daq.config.checks import problems_across_sections, problems_for_running
+from daq.config.document import Document, parse_document, read_text
+from daq.config.inputs import MeterInputs
+from daq.config.rig import Rig, RigSource
+from daq.config.settings import KeyPath, LoadContext, Problem
+from daq.errors import InputError
+
+_SECTIONS = ("buses", "devices", "channels", "meters", "alarms")
+
+
+def load_rig(path: Path, *, to_run: bool = False) -> Rig:
+    """With `to_run`, the file must also have what the daemon needs: channels, and inputs for each meter."""
+    folder = path.absolute().parent
+
+    def read_attachment(relative: str) -> str | None:
+        return read_text(folder / relative) if (folder / relative).is_file() else None
+
+    return _load(read_text(path), str(path), folder, read_attachment, to_run)
+
+
+def parse_rig(text: str, folder: Path | None = None, *, to_run: bool = False) -> Rig:
+    return rig_from_source(RigSource(text), folder, to_run=to_run)
+
+
+def rig_from_source(source: RigSource, folder: Path | None = None, *, to_run: bool = False) -> Rig:
+    """Reads no file, so a rig that a session stored loads on any machine."""
+    return _load(source.text, source.name, folder or Path.cwd(), source.attachments.get, to_run)
+
+
+def _load(text: str, name: str, folder: Path, read_attachment: Callable[[str], str | None], to_run: bool) -> Rig:
+    document = parse_document(text, name)
+    attachments: dict[str, str] = {}
+
+    def read_and_keep(relative: str) -> str | None:
+        if (content := attachments.get(relative) or read_attachment(relative)) is not None:
+            attachments[relative] = content
+        return content
+
+    data = {key: value for key, value in document.data.items() if not (key in _SECTIONS and value is None)}
+    names = {section: list(data[section]) if isinstance(data.get(section), dict) else [] for section in _SECTIONS}
+    context = LoadContext(folder, names, data, read_and_keep)
+    rig, problems, left_out = _validate_what_is_sound(document, data, context)
+    across = list(problems_across_sections(rig, _inputs_of_meters(context)))
+    if to_run:
+        across += problems_for_running(rig)
+    # What was left out must not also be reported as missing.
+    problems += [problem for problem in across if problem.path not in left_out]
+    if errors := [problem for problem in problems if not problem.warning]:
+        raise InputError("\n".join(document.messages(errors)))
+    rig._source = RigSource(text, Path(name).name, attachments)
+    rig._warnings = tuple(document.messages(problems))
+    return rig
+
+
+def _validate_what_is_sound(
+    document: Document, data: dict[str, Any], context: LoadContext
+) -> tuple[Rig, list[Problem], set[KeyPath]]:
+    """Leaves out each entry that has errors, so that the rest can still be checked against each other."""
+    problems = list(document.problems)
+    left_out: set[KeyPath] = set()
+    sound = {key: dict(value) if isinstance(value, dict) else value for key, value in data.items()}
+    while True:
+        try:
+            return Rig.model_validate(sound, context=context), problems, left_out
+        except ValidationError as error:
+            problems += document.problems_of(error)
+            locations = [details["loc"] for details in error.errors()]
+            faulty = {location[: 2 if location[0] in _SECTIONS else 1] for location in locations}
+            if faulty <= left_out:
+                raise InputError("\n".join(document.messages(problems))) from None
+            left_out |= faulty | {path[:1] for path in faulty}
+            for path in faulty:
+                (sound.get(str(path[0]), {}) if path[1:] else sound).pop(str(path[-1]), None)
+
+
+def _inputs_of_meters(context: LoadContext) -> dict[str, MeterInputs]:
+    """Also those of meters that have errors elsewhere."""
+    inputs = {}
+    for name in (context.names or {})["meters"]:
+        written = context.data["meters"][name]
+        with suppress(ValidationError):
+            if isinstance(written, dict):
+                inputs[name] = MeterInputs.model_validate(written.get("inputs"), context=context)
+    return inputs

@@ -1,0 +1,119 @@
+"""The rig file as a whole."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
+
+from daq.config.alarms import AlarmSettings
+from daq.config.buses import BusSettings, DeviceSettings
+from daq.config.channels import ChannelKind, ChannelSettings
+from daq.config.inputs import AMBIENT, read_source
+from daq.config.meters import MeterSettings
+from daq.config.mqtt import MqttSettings
+from daq.config.recording import RecordingSettings
+from daq.config.settings import AbsolutePressure, Name, PressureDifference, Rate, Settings, Temperature, in_si
+from daq.config.web import WebSettings
+
+MAX_SCAN_RATE = 1000.0
+MAX_CHANNELS = 2000
+MAX_ENTRIES = 500  # in each other section
+
+
+def _ambient(value: Any, info: ValidationInfo) -> float | str:
+    source = read_source(value, info)
+    if isinstance(source, str) and source != AMBIENT:
+        return source
+    if isinstance(source, str) or source.unit.si != "Pa" or source.unit.reference not in (None, "absolute"):
+        raise ValueError(f"'{source}' is no absolute pressure; give one, such as 101.325 kPa, or a barometer's channel")
+    if source.value <= 0:
+        raise ValueError(f"'{source}' must be above zero")
+    return source.value
+
+
+def _within_rate_limit(rate: float) -> float:
+    if not 1 / 3600 <= rate <= MAX_SCAN_RATE:
+        raise ValueError(f"{rate:g} Hz is out of range; scan between once an hour and {MAX_SCAN_RATE:g} Hz")
+    return rate
+
+
+class StandardSettings(Settings):
+    pressure: AbsolutePressure = 101325.0
+    """The reference pressure."""
+    temperature: Temperature = 293.15
+    """The reference temperature."""
+    density: Annotated[float, in_si("kg/m^3")] | None = None
+    """A fixed reference density, in place of the two above."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.density is not None and self.model_fields_set & {"pressure", "temperature"}:
+            raise ValueError("give either `density`, or `pressure` and `temperature`")
+        return self
+
+    def __str__(self) -> str:
+        if self.density is not None:
+            return f"{self.density:g} kg/m^3"
+        return f"{self.pressure / 1000:g} kPa and {self.temperature - 273.15:.5g} degC"
+
+
+@dataclass(frozen=True)
+class RigSource:
+    """All that is needed to load the rig again; a session stores it."""
+
+    text: str = ""
+    name: str = "rig.yaml"  # for messages
+    attachments: Mapping[str, str] = field(default_factory=dict)  # the user's profiles, by relative path
+
+
+class Rig(Settings):
+    rig: Name = "rig"
+    """The rig's name, in topics and file names."""
+    scan_rate: Annotated[Rate, AfterValidator(_within_rate_limit)] = 10.0
+    """How often everything is read and computed."""
+    ambient_pressure: Annotated[float | str, PlainValidator(_ambient)] | None = None
+    """A constant or a barometer's channel. Needed once anything is gauge."""
+    ambient_uncertainty: PressureDifference | None = None
+    """How far a constant `ambient_pressure` may be from the truth (k = 2)."""
+    standard: StandardSettings = StandardSettings()
+    """What slpm, sccm, scfm and `standard_volume_flow` refer to."""
+    profiles: str = "profiles"
+    """A folder with your own instrument profiles."""
+    buses: Annotated[dict[Name, BusSettings], Field(max_length=MAX_ENTRIES)] = {}
+    """Serial lines and TCP connections, by name."""
+    devices: Annotated[dict[Name, DeviceSettings], Field(max_length=MAX_ENTRIES)] = {}
+    """Instruments, by name."""
+    channels: Annotated[dict[Name, ChannelSettings], Field(max_length=MAX_CHANNELS)] = {}
+    """Measurements, by name."""
+    meters: Annotated[dict[Name, MeterSettings], Field(max_length=MAX_ENTRIES)] = {}
+    """Flow meters, by name."""
+    alarms: Annotated[dict[Name, AlarmSettings], Field(max_length=MAX_ENTRIES)] = {}
+    """Limits on channels and results, by name."""
+    mqtt: MqttSettings | None = None
+    """Left out: no MQTT."""
+    web: WebSettings | None = None
+    """Left out: no dashboard."""
+    recording: RecordingSettings = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    """Left out: sessions go to `sessions` beside the rig file."""
+
+    _source: RigSource = PrivateAttr(default=RigSource())
+    _warnings: tuple[str, ...] = PrivateAttr(default=())
+
+    @property
+    def source(self) -> RigSource:
+        return self._source
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is allowed but worth a look, each with its file and line."""
+        return self._warnings
+
+    @cached_property
+    def channel_kinds(self) -> dict[str, ChannelKind]:
+        return {
+            name: channel.kind(self.devices[channel.device])
+            for name, channel in self.channels.items()
+            if channel.device in self.devices
+        }

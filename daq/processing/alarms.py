@@ -1,0 +1,149 @@
+"""Alarms. One stays listed until it has both cleared and been acknowledged."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from daq.config.alarms import RESULT_FIELDS, TYPE_FIELDS, AlarmSettings
+from daq.config.rig import Rig
+from daq.errors import InputError, suggestion
+from daq.processing.flow_units import FlowUnits
+from daq.processing.refusal import Refused
+from daq.records import AlarmState, ChannelValue, Event, MeterResult, Severity, State
+from daq.units import Quantity
+
+_UNCHOKED_DELAY = 1.0  # a rig passes through this state on each start and stop
+
+
+class Watched(NamedTuple):
+    channels: Mapping[str, ChannelValue]
+    meters: Mapping[str, MeterResult]
+    ambient: float | None
+
+
+class Rule(NamedTuple):
+    name: str
+    read: Callable[[Watched], float | None]
+    low: float
+    high: float
+    hysteresis: float
+    delay: float
+    severity: Severity
+    low_message: str
+    high_message: str
+
+
+class Alarms:
+    def __init__(self, rig: Rig, units: Mapping[str, FlowUnits]) -> None:
+        self._rules = [_user_rule(rig, name, alarm, units) for name, alarm in rig.alarms.items()]
+        self._rules += [_unchoked_rule(meter) for meter in rig.meters]
+        self._conditions = {"broker", "disk", *(f"device:{device}" for device in rig.devices)}
+        self._outside_since: dict[str, int] = {}
+        self.listed: dict[str, AlarmState] = {}
+
+    def update(self, watched: Watched, time: float, clock_us: int) -> list[Event]:
+        events = []
+        for rule in self._rules:
+            # A bad value neither raises nor clears.
+            if (value := rule.read(watched)) is None:
+                continue
+            alarm = self.listed.get(rule.name)
+            if alarm and alarm.active:
+                if rule.low + rule.hysteresis <= value <= rule.high - rule.hysteresis:
+                    events.append(self._clear(rule.name, f"Cleared: {alarm.message}"))
+            elif rule.low <= value <= rule.high:
+                self._outside_since.pop(rule.name, None)
+            elif clock_us - self._outside_since.setdefault(rule.name, clock_us) >= round(rule.delay * 1e6):
+                del self._outside_since[rule.name]
+                message = rule.low_message if value < rule.low else rule.high_message
+                events.append(self._raise(rule.name, message, rule.severity, time))
+        return events
+
+    def set_condition(self, name: str, active: bool, message: str, time: float) -> Event:
+        return self._raise(name, message, "error", time) if active else self._clear(name, message)
+
+    def acknowledge(self, name: str) -> Event:
+        if name and name not in self.listed:
+            raise Refused(f"there is no alarm '{name[:80]}' to acknowledge; {suggestion(name, self.listed)}")
+        names = [name] if name else [alarm.name for alarm in self.listed.values() if not alarm.acknowledged]
+        for each in names:
+            self._store(self.listed[each]._replace(acknowledged=True))
+        return Event("acknowledge", f"Acknowledged: {', '.join(names) or 'nothing'}", "info", name, {"alarms": names})
+
+    def _raise(self, name: str, message: str, severity: Severity, time: float) -> Event:
+        self._store(AlarmState(name, message, severity, active=True, acknowledged=False, since=time))
+        return Event("alarm", message, severity, name, {"active": True})
+
+    def _clear(self, name: str, message: str) -> Event:
+        if name in self.listed:
+            self._store(self.listed[name]._replace(active=False))
+        return Event("alarm", message, "info", name, {"active": False})
+
+    def _store(self, alarm: AlarmState) -> None:
+        if alarm.acknowledged and not alarm.active:
+            del self.listed[alarm.name]
+        else:
+            self.listed[alarm.name] = alarm
+
+    def snapshot(self) -> State:
+        return {"listed": [list(alarm) for alarm in self.listed.values()], "outside_since": dict(self._outside_since)}
+
+    def restore(self, state: State) -> None:
+        known = self._conditions | {rule.name for rule in self._rules}
+        self.listed = {alarm[0]: AlarmState(*alarm) for alarm in state["listed"] if alarm[0] in known}
+        self._outside_since = dict(state["outside_since"])
+
+
+def _unchoked_rule(meter: str) -> Rule:
+    def read(watched: Watched) -> float | None:
+        result = watched.meters[meter]
+        return None if result.mass_flow is None else float("unchoked" in result.flags)
+
+    message = f"{meter} is not choked, so its flow is an estimate"
+    return Rule(f"unchoked:{meter}", read, 0, 0, 0, _UNCHOKED_DELAY, "warning", message, message)
+
+
+def _user_rule(rig: Rig, name: str, alarm: AlarmSettings, units: Mapping[str, FlowUnits]) -> Rule:
+    source = alarm.source
+    if kind := rig.channel_kinds.get(source):
+        read, level, difference = _channel_reader(source, kind.reference == "gauge"), kind.in_si, kind.difference_in_si
+    else:
+        meter, _, field = source.partition(".")
+        is_flow = "kg/s" in RESULT_FIELDS[field]
+        read = _result_reader(meter, "mass_flow" if is_flow and field != "uncertainty" else field)
+
+        def level(quantity: Quantity) -> float:
+            if not is_flow:
+                return quantity.value
+            if (per_kg := units[meter].per_kg_in(quantity.unit)) is None:
+                raise InputError(f"alarms.{name}: {meter}'s fluid has no standard volume; give a mass flow")
+            return quantity.number / per_kg
+
+        def difference(quantity: Quantity) -> float:
+            return level(quantity) if is_flow else quantity.difference
+
+    return Rule(
+        name,
+        read,
+        level(alarm.below) if alarm.below else -math.inf,
+        level(alarm.above) if alarm.above else math.inf,
+        difference(alarm.hysteresis) if alarm.hysteresis else 0.0,
+        alarm.delay,
+        alarm.severity,
+        alarm.message or f"{source} is below {alarm.below}",
+        alarm.message or f"{source} is above {alarm.above}",
+    )
+
+
+def _channel_reader(name: str, is_gauge: bool) -> Callable[[Watched], float | None]:
+    def read(watched: Watched) -> float | None:
+        value = watched.channels[name].value
+        return value - (watched.ambient or 0.0) if is_gauge and value is not None else value
+
+    return read
+
+
+def _result_reader(meter: str, field: str) -> Callable[[Watched], float | None]:
+    if field in TYPE_FIELDS:
+        return lambda watched: watched.meters[meter].by_type.get(field)
+    return lambda watched: getattr(watched.meters[meter], field)

@@ -1,0 +1,169 @@
+"""The one path from a Scan to a Result, for live, simulated, replayed and recomputed data alike."""
+
+from collections.abc import Mapping
+
+from daq.config.rig import Rig
+from daq.errors import suggestion
+from daq.processing.alarms import Alarms, Watched
+from daq.processing.capture import Capture
+from daq.processing.channels import Channels
+from daq.processing.meters import WiredMeter
+from daq.processing.refusal import Refused
+from daq.processing.steadiness import Steadiness
+from daq.processing.totals import Counter, Interval, Totaliser
+from daq.records import Action, ChannelValue, Event, MeterResult, Result, Scan, State
+
+# Sessions and the totals' file store the state. A change to its layout needs a new number and a migration here.
+STATE_VERSION = 1
+
+
+class Pipeline:
+    """Building one is slow (it loads the gases) and may happen in any thread; `restore` and `process` are quick."""
+
+    def __init__(self, rig: Rig, state: State | None = None, period: float | None = None) -> None:
+        self.period = period or 1 / rig.scan_rate
+        self._rig = rig
+        self.channels = Channels(rig, self.period)
+        self.meters = {name: WiredMeter(rig, name, self.channels) for name in rig.meters}
+        self.type_fields = {name: wired.meter.type_fields for name, wired in self.meters.items()}
+        self._alarms = Alarms(rig, {name: wired.units for name, wired in self.meters.items()})
+        self._totals = {name: Totaliser() for name in rig.meters}
+        self._steadiness = {name: Steadiness(meter.steady) for name, meter in rig.meters.items()}
+        self._capture: Capture | None = None
+        self._last_time: float | None = None
+        self._last_us: int | None = None
+        self._notices: list[Event] = []
+        if state:
+            self.restore(state)
+
+    def process(self, scan: Scan) -> Result:
+        events = [self._act(action, scan) for action in scan.actions]
+        channels = self.channels.condition(scan.readings, scan.clock_us)
+        meters = {name: wired.result(channels) for name, wired in self.meters.items()}
+        interval = self._interval(scan)
+        for name, result in meters.items():
+            self._totals[name].add(result, interval)
+            result.steady = self._steadiness[name].update(result.mass_flow, scan.clock_us, interval.gap)
+        ambient = self.channels.ambient.value
+        events += self._notices
+        self._notices.clear()
+        events += self._alarms.update(Watched(channels, meters, ambient), scan.time, scan.clock_us)
+        events += self._continue_capture(meters, channels, scan.clock_us, interval.gap)
+        capture = self._capture.progress(scan.clock_us) if self._capture else None
+        alarms = tuple(self._alarms.listed.values())
+        return Result(channels, meters, tuple(events), ambient, alarms, capture, self.channels.tares)
+
+    def _interval(self, scan: Scan) -> Interval:
+        if self._last_us is not None:
+            interval = Interval.of(max(0, scan.clock_us - self._last_us) / 1e6, self.period)
+        elif self._last_time is not None:
+            # The monotonic clock does not outlive a restart, so only the wall clock can say how long it took.
+            interval = Interval(max(0.0, scan.time - self._last_time), late=True, gap=True)
+        else:
+            interval = Interval(0.0, late=False, gap=False)
+        self._last_time, self._last_us = scan.time, scan.clock_us
+        if interval.gap and self.meters:
+            message = f"No scans for {interval.seconds:.1f} s; the totals leave that time out"
+            self._notices.append(Event("gap", message, "warning", data={"duration": interval.seconds}))
+        return interval
+
+    def _act(self, action: Action, scan: Scan) -> Event:
+        try:
+            match action.kind:
+                case "tare":
+                    return self.channels.tare(action.target)
+                case "clear_tare":
+                    return self.channels.clear_tare(action.target)
+                case "reset_total":
+                    return self._reset_total(action.target)
+                case "acknowledge":
+                    return self._alarms.acknowledge(action.target)
+                case "capture":
+                    return self._start_capture(action, scan)
+                case "condition":
+                    data = action.data
+                    return self._alarms.set_condition(action.target, data["active"], data["message"], scan.time)
+        except Refused as refusal:
+            return Event("refused", str(refusal), "warning", action.target[:80], {"action": action.kind})
+
+    def _reset_total(self, meter: str) -> Event:
+        if meter not in self.meters:
+            raise Refused(f"there is no meter '{meter[:64]}'; {suggestion(meter, self.meters)}")
+        was, self._totals[meter].resettable = self._totals[meter].resettable, Counter()
+        data = {"total": was.mass, "total_uncertain": was.mass_uncertain, "time_bad": was.time_bad}
+        return Event("reset_total", f"{meter}: total reset from {was.mass:.6g} kg", "info", meter, data)
+
+    def _start_capture(self, action: Action, scan: Scan) -> Event:
+        if self._capture:
+            raise Refused(f"test point '{self._capture.label}' is still being captured; wait for it to end")
+        capture = self._capture = Capture.requested(action.data, scan.time, scan.clock_us)
+        data = {"label": capture.label, "duration": capture.duration}
+        return Event("capture", f"Capturing '{capture.label}' for {capture.duration:g} s", data=data)
+
+    def _continue_capture(
+        self, meters: Mapping[str, MeterResult], channels: Mapping[str, ChannelValue], clock_us: int, gap: bool
+    ) -> list[Event]:
+        if (capture := self._capture) is None:
+            return []
+        capture.add(meters, channels, gap)
+        # Each scan stands for one period, so 2 s at 10 Hz are 20 scans.
+        if capture.progress(clock_us).elapsed + 1.5 * self.period < capture.duration:
+            return []
+        self._capture = None
+        data = {
+            "label": capture.label,
+            "start": capture.start,
+            "duration": capture.duration,
+            "scans": capture.scans,
+            "meters": {name: self._meter_point(capture, name) for name in meters},
+            "channels": {
+                name: capture.channels[name].summary(capture.scans, capture.gap) | {"unit": kind.unit.si}
+                for name, kind in self._rig.channel_kinds.items()
+            },
+        }
+        return [Event("test_point", f"Test point '{capture.label}' captured", data=data)]
+
+    def _meter_point(self, capture: Capture, name: str) -> dict[str, object]:
+        point, units = capture.meter_summary(name, self._steadiness[name].tolerance), self.meters[name].units
+        return point | {"flow": units.flow(point["mean"]), "flow_unit": units.unit.text, "flow_per_kg": units.per_kg}
+
+    def durable_state(self) -> State:
+        """What outlives a restart. Totals of meters that have left the rig file stay in it."""
+        return {
+            "version": STATE_VERSION,
+            "time": self._last_time,
+            "totals": {name: totaliser.counters() for name, totaliser in self._totals.items()},
+            "tares": self.channels.raw_zeros(),
+        }
+
+    def state_for_reload(self) -> State:
+        """What still holds under another rig file in the same process. A test point in progress does not."""
+        return self.durable_state() | {
+            "clock_us": self._last_us,
+            "last_flows": {name: self._totals[name].last for name in self.meters},
+            "alarms": self._alarms.snapshot(),
+        }
+
+    def snapshot(self) -> State:
+        """Everything: a pipeline restored from this goes on exactly as this one would."""
+        return self.state_for_reload() | {
+            "channels": self.channels.snapshot(),
+            "steadiness": {name: steadiness.snapshot() for name, steadiness in self._steadiness.items()},
+            "capture": self._capture.snapshot() if self._capture else None,
+        }
+
+    def restore(self, state: State) -> None:
+        """Takes any of the three states above, once, before the first scan."""
+        if state["version"] != STATE_VERSION:
+            raise ValueError(f"the state has version {state['version']}; this flowdaq reads version {STATE_VERSION}")
+        self._last_time, self._last_us = state["time"], state.get("clock_us")
+        self._totals |= {name: Totaliser(counters) for name, counters in state["totals"].items()}
+        for name, last in state.get("last_flows", {}).items():
+            self._totals[name].last = (last[0], last[1]) if last else None
+        self._notices += self.channels.restore_tares(state["tares"])
+        self.channels.restore(state.get("channels", {}))
+        if "alarms" in state:
+            self._alarms.restore(state["alarms"])
+        for name in self.meters.keys() & state.get("steadiness", {}).keys():
+            self._steadiness[name] = Steadiness(self._rig.meters[name].steady, state["steadiness"][name])
+        self._capture = Capture.restored(state["capture"]) if state.get("capture") else None

@@ -1,0 +1,2 @@
+class Refused(Exception):
+    """An operator's action cannot be carried out. The message says why."""

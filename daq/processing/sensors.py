@@ -1,0 +1,152 @@
+"""From a sensor's signal to what it measures, and back for simulation. SI in and out."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import thermocouple_its90
+
+ZERO_CELSIUS = 273.15
+
+# A value and a flag. A flag without a value is bad; with one, uncertain.
+Measured = tuple[float | None, str | None]
+
+
+class Sensor(Protocol):
+    def measure(self, signal: float, cold_junction: float) -> Measured: ...
+
+    def signal(self, value: float, cold_junction: float) -> float: ...
+
+
+class Transmitter:
+    """A linear span. NAMUR NE 43's levels for 4–20 mA apply to any other signal in proportion."""
+
+    _FAULT_LOW, _SATURATED_LOW, _SATURATED_HIGH, _FAULT_HIGH = 3.6, 3.8, 20.5, 21.0
+
+    def __init__(self, signal: tuple[float, float], value: tuple[float, float]) -> None:
+        (self._zero, self._low), (full, high) = sorted(zip(signal, value, strict=True))
+        self._signal_span = full - self._zero
+        self._value_span = high - self._low
+
+    def measure(self, signal: float, cold_junction: float) -> Measured:
+        share = (signal - self._zero) / self._signal_span
+        milliamps = round(4 + 16 * share, 4)  # a level sent as float32 must still count as that level
+        if milliamps <= self._FAULT_LOW:
+            return None, "signal_low"
+        if milliamps >= self._FAULT_HIGH:
+            return None, "signal_high"
+        in_range = self._SATURATED_LOW < milliamps < self._SATURATED_HIGH
+        return self._low + share * self._value_span, None if in_range else "saturated"
+
+    def signal(self, value: float, cold_junction: float) -> float:
+        return self._zero + (value - self._low) / self._value_span * self._signal_span
+
+
+class Thermocouple:
+    """The ITS-90 reference functions of NIST Monograph 175."""
+
+    def __init__(self, letter: str) -> None:
+        self._type = thermocouple_its90.get(letter)
+        self._low, self._high = self._type.range
+
+    def measure(self, signal: float, cold_junction: float) -> Measured:
+        try:
+            return self._type.temperature(signal * 1e3, cold_junction - ZERO_CELSIUS) + ZERO_CELSIUS, None
+        except thermocouple_its90.RangeError:
+            return None, "out_of_range"
+
+    def signal(self, value: float, cold_junction: float) -> float:
+        return self._type.emf(self._defined(value), self._defined(cold_junction)) * 1e-3
+
+    def cold_junction_sensitivity(self, value: float, cold_junction: float) -> float:
+        """How far an error of 1 K at the cold junction moves the result."""
+        return self._type.seebeck(self._defined(cold_junction)) / self._type.seebeck(self._defined(value))
+
+    def _defined(self, kelvin: float) -> float:
+        return min(max(kelvin - ZERO_CELSIUS, self._low), self._high)
+
+
+class PlatinumResistor:
+    """R = R0·(1 + A·t + B·t² + C·(t − 100)·t³), with C only below 0 °C; −200 to 850 °C (IEC 60751)."""
+
+    _A, _B, _C = 3.9083e-3, -5.775e-7, -4.183e-12
+
+    def __init__(self, at_zero: float) -> None:
+        self._at_zero = at_zero
+        # Half a digit of the published table, so that its first and last entries are inside.
+        self._low, self._high = self._ratio(-200) - 5e-5, self._ratio(850) + 5e-5
+
+    def measure(self, signal: float, cold_junction: float) -> Measured:
+        ratio = signal / self._at_zero
+        if not self._low <= ratio <= self._high:
+            return None, "out_of_range"
+        return solve(self._ratio, ratio, (ratio - 1) / self._A) + ZERO_CELSIUS, None
+
+    def signal(self, value: float, cold_junction: float) -> float:
+        return self._at_zero * self._ratio(value - ZERO_CELSIUS)
+
+    def _ratio(self, t: float) -> float:
+        return 1 + self._A * t + self._B * t * t + (self._C * (t - 100) * t**3 if t < 0 else 0)
+
+
+class Calibration(Protocol):
+    """Works in the channel's own unit, as a certificate does."""
+
+    def correct(self, indicated: float) -> tuple[float, str | None]: ...
+
+    def indicated(self, true: float) -> float: ...
+
+
+class TableCalibration:
+    _MARGIN = 0.01  # of the table's span, so that noise around its first point is not flagged
+
+    def __init__(self, table: Sequence[tuple[float, float]]) -> None:
+        self._indicated, self._true = zip(*sorted(table), strict=True)
+        margin = self._MARGIN * (self._indicated[-1] - self._indicated[0])
+        self._low, self._high = self._indicated[0] - margin, self._indicated[-1] + margin
+
+    def correct(self, indicated: float) -> tuple[float, str | None]:
+        flag = None if self._low <= indicated <= self._high else "calibration_extrapolated"
+        return _along(self._indicated, self._true, indicated), flag
+
+    def indicated(self, true: float) -> float:
+        return _along(self._true, self._indicated, true)
+
+
+class PolynomialCalibration:
+    def __init__(self, coefficients: Sequence[float]) -> None:
+        self._highest_first = coefficients[::-1]
+
+    def correct(self, indicated: float) -> tuple[float, str | None]:
+        return self._value(indicated), None
+
+    def indicated(self, true: float) -> float:
+        *_, slope, constant = self._highest_first
+        return solve(self._value, true, (true - constant) / slope if slope else true)
+
+    def _value(self, x: float) -> float:
+        value = 0.0
+        for coefficient in self._highest_first:
+            value = value * x + coefficient
+        return value
+
+
+def _along(xs: Sequence[float], ys: Sequence[float], x: float) -> float:
+    """Linear between points, and along the end segments beyond them."""
+    i = min(max(bisect_right(xs, x), 1), len(xs) - 1)
+    return ys[i - 1] + (x - xs[i - 1]) * (ys[i] - ys[i - 1]) / (xs[i] - xs[i - 1])
+
+
+def solve(function: Callable[[float], float], target: float, x: float) -> float:
+    """Secant steps from a close guess, for a nearly straight function. NaN if they do not settle."""
+    previous = x + 1e-3 * (abs(x) or 1)
+    previous_miss = function(previous) - target
+    for _ in range(50):
+        miss = function(x) - target
+        if miss == 0 or abs(x - previous) <= 1e-13 * max(abs(x), 1):
+            return x
+        if miss == previous_miss:
+            break
+        x, previous, previous_miss = x - miss * (x - previous) / (miss - previous_miss), x, miss
+    return math.nan

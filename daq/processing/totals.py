@@ -1,0 +1,59 @@
+"""A meter's totals, by the trapezoidal rule on the monotonic clock."""
+
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+from daq.quality import Quality
+from daq.records import MeterResult, State
+
+_LATE_PERIODS = 2.5
+_GAP_PERIODS = 3.5
+_SHORTEST_GAP = 1.0
+
+
+class Interval(NamedTuple):
+    """The time since the last scan."""
+
+    seconds: float
+    late: bool  # scans were missed: the mass in between is an estimate, and counts as uncertain
+    gap: bool  # too long to estimate: it counts as bad time
+
+    @classmethod
+    def of(cls, seconds: float, period: float) -> "Interval":
+        return cls(seconds, seconds > _LATE_PERIODS * period, seconds > max(_GAP_PERIODS * period, _SHORTEST_GAP))
+
+
+@dataclass(slots=True)
+class Counter:
+    mass: float = 0.0
+    mass_uncertain: float = 0.0
+    time_bad: float = 0.0
+
+
+class Totaliser:
+    def __init__(self, state: State | None = None) -> None:
+        self.resettable = Counter(*state["resettable"]) if state else Counter()
+        self.permanent = Counter(*state["permanent"]) if state else Counter()
+        self.last: tuple[float, bool] | None = None  # the last scan's flow, and whether it was good
+
+    def add(self, result: MeterResult, interval: Interval) -> None:
+        """Integrates up to this result, and writes the totals into it."""
+        now = None if result.mass_flow is None else (result.mass_flow, result.quality is Quality.GOOD)
+        resettable, permanent = self.resettable, self.permanent
+        if now is None or self.last is None or interval.gap:
+            resettable.time_bad += interval.seconds
+            permanent.time_bad += interval.seconds
+        else:
+            mass = (self.last[0] + now[0]) / 2 * interval.seconds
+            resettable.mass += mass
+            permanent.mass += mass
+            if interval.late or not (self.last[1] and now[1]):
+                resettable.mass_uncertain += mass
+                permanent.mass_uncertain += mass
+        self.last = now
+        result.total, result.permanent_total = resettable.mass, permanent.mass
+        result.total_uncertain, result.permanent_total_uncertain = resettable.mass_uncertain, permanent.mass_uncertain
+        result.time_bad, result.permanent_time_bad = resettable.time_bad, permanent.time_bad
+
+    def counters(self) -> State:
+        return {"resettable": list(astuple(self.resettable)), "permanent": list(astuple(self.permanent))}
