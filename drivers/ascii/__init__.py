@@ -1,0 +1,1 @@
+"""Request and reply protocols in text, described by data."""

@@ -1,0 +1,128 @@
+"""Lines of text as templates, which can both match a whole line and write one.
+
+`{name}` is a number, `{address}` or `{address:02X}` the unit's address, `{mask}` hexadecimal status bits, `{word}` a
+word to skip and `{rest}` whatever follows. `[...]` is optional. A backslash makes the next character plain.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+Address = int | str | None
+
+MAX_LINE = 1024
+_MAX_OPTIONAL_PARTS = 8  # each one doubles the work of refusing a line
+_TOKEN = re.compile(r"\\(.)|\{([A-Za-z_]\w*)(?::(0?\d?[dxX]))?\}|([\[\]])|([^{}\\])", re.S | re.A)
+_SPECIAL = {"mask": "(?P<mask>[0-9A-Fa-f]{1,16})", "word": "[A-Za-z][!-~]*+", "rest": "[ -~]*+"}
+_SAMPLES = {"word": "x", "rest": ""}
+RESERVED = ("address", *_SPECIAL)
+
+
+class _Token(NamedTuple):
+    kind: str  # text, field, [ or ]
+    text: str = ""
+    format: str = ""
+
+
+@dataclass(frozen=True)
+class Template:
+    text: str
+    tokens: tuple[_Token, ...]
+
+    @classmethod
+    def parse(cls, text: str) -> "Template":
+        """Raises ValueError, with the remedy."""
+        if not text or len(text) > MAX_LINE or max(text) > "\xff":
+            raise ValueError(f"must be 1 to {MAX_LINE} characters of one byte each")
+        template = cls(text, tuple(_tokens(text)))
+        brackets = "".join(token.kind for token in template.tokens if token.kind in "[]")
+        if brackets != "[]" * (len(brackets) // 2) or len(brackets) > 2 * _MAX_OPTIONAL_PARTS:
+            raise ValueError(f"takes up to {_MAX_OPTIONAL_PARTS} optional parts, each in one pair of [ ], not nested")
+        captured = [name for name in template.names if name not in ("address", "word", "rest")]
+        if len(set(captured)) < len(captured):
+            raise ValueError("names a field twice; give each its own name")
+        return template
+
+    @property
+    def names(self) -> list[str]:
+        return [token.text for token in self.tokens if token.kind == "field"]
+
+    @property
+    def points(self) -> list[str]:
+        return [name for name in self.names if name not in RESERVED]
+
+    @property
+    def is_anchored(self) -> bool:
+        """Whether a line that has lost its first character cannot match."""
+        first = self.tokens[0]
+        return first.kind == "text" and first.text not in " +-.0123456789"
+
+    def has_touching_numbers(self) -> bool:
+        """Whether two numbers can follow each other with nothing between them."""
+        shape = "".join(
+            "n" if token.text in self.points and token.kind == "field" else token.kind if token.kind in "[]" else "x"
+            for token in self.tokens
+        )
+        return re.search(r"n(\[x+\]|[\[\]])*n", shape) is not None
+
+    def pattern(self, address: Address, number: str) -> str:
+        """A regular expression with a group for each point, which matches what `number` does."""
+        parts = []
+        for token in self.tokens:
+            if token.kind == "text":
+                parts.append(" ++" if token.text == " " else re.escape(token.text))
+            elif token.kind != "field":
+                parts.append("(?:" if token.kind == "[" else ")?")
+            elif token.text == "address":
+                parts.append(re.escape(_address_text(address, token.format)))
+            else:
+                parts.append(_SPECIAL.get(token.text) or f"(?P<{token.text}>{number})")
+        return "".join(parts)
+
+    def write(self, address: Address, text_of: Callable[[str], str | None] = lambda _name: None) -> str:
+        """A line that matches. An optional part is left out if a field in it has no text."""
+        parts: list[str | None] = []
+        start = 0
+        for token in self.tokens:
+            if token.kind == "[":
+                start = len(parts)
+            elif token.kind == "]":
+                if None in parts[start:] or "" in parts[start:]:
+                    del parts[start:]
+            elif token.kind == "text":
+                parts.append(token.text)
+            elif token.text == "address":
+                parts.append(_address_text(address, token.format))
+            else:
+                parts.append(_SAMPLES[token.text] if token.text in _SAMPLES else text_of(token.text))
+        return "".join(part or "" for part in parts)
+
+
+def _tokens(text: str) -> Iterator[_Token]:
+    position = 0
+    while position < len(text):
+        match = _TOKEN.match(text, position)
+        if not match or (match[3] and match[2] != "address"):
+            raise ValueError(
+                f"cannot be read from '{text[position : position + 20]}'; write a field as {{name}}, "
+                "the address as {address} or {address:02X}, and a plain bracket with a backslash before it"
+            )
+        if match[2]:
+            yield _Token("field", match[2], match[3] or "")
+        elif match[4]:
+            yield _Token(match[4])
+        elif match[0] != " " or text[position - 1 : position] != " ":
+            yield _Token("text", match[1] or match[5])
+        position = match.end()
+
+
+def _address_text(address: Address, form: str) -> str:
+    if address is None:
+        raise ValueError("this instrument needs an address; add `address`")
+    if form and isinstance(address, str):
+        raise ValueError(f"'{address}' is not a number; write it in decimal, or in hexadecimal like 0x0A")
+    text = format(address, form)
+    if (width := form[:-1].lstrip("0")) and len(text) > int(width):
+        raise ValueError(f"{address} does not fit the {width} digits that this instrument has for its address")
+    return text

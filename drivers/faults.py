@@ -1,0 +1,37 @@
+"""Why a reading has no value. The names become channel flags and are stored in sessions, so they never change."""
+
+from typing import Final, Literal
+
+# The exchange as a whole failed.
+TIMEOUT: Final = "timeout"
+DISCONNECTED: Final = "disconnected"
+BAD_CHECKSUM: Final = "bad_checksum"
+BAD_REPLY: Final = "bad_reply"
+
+# The instrument answered, but not with a value.
+REFUSED: Final = "refused"
+ILLEGAL_ADDRESS: Final = "illegal_address"
+SENSOR_FAULT: Final = "sensor_fault"
+NOT_A_NUMBER: Final = "not_a_number"
+OVER_RANGE: Final = "over_range"
+UNDER_RANGE: Final = "under_range"
+UNKNOWN_RANGE: Final = "unknown_range"
+
+LINE_FAULTS: Final = frozenset({TIMEOUT, DISCONNECTED, BAD_CHECKSUM, BAD_REPLY})
+
+MarkerFault = Literal["over_range", "under_range", "sensor_fault", "not_a_number", "refused"]
+"""What a profile may say that a marker, a flag or an error line means."""
+
+MEANINGS: Final[dict[str, str]] = {
+    TIMEOUT: "no reply in time",
+    DISCONNECTED: "the port or host cannot be reached",
+    BAD_CHECKSUM: "the reply was damaged",
+    BAD_REPLY: "the reply does not fit the request",
+    REFUSED: "the instrument refused the request",
+    ILLEGAL_ADDRESS: "the instrument has no such register",
+    SENSOR_FAULT: "the instrument reports a failure, such as an open wire",
+    NOT_A_NUMBER: "the instrument has no value for this point",
+    OVER_RANGE: "the input is above the instrument's range",
+    UNDER_RANGE: "the input is below the instrument's range",
+    UNKNOWN_RANGE: "the input is set to a range that the profile does not list",
+}

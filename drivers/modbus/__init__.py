@@ -1,0 +1,1 @@
+"""Modbus reads over TCP and RTU."""

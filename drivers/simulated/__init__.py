@@ -1,0 +1,1 @@
+"""The device side of each protocol, behind real ptys and loopback ports."""
