@@ -27,14 +27,13 @@ def problems_across_sections(rig: Rig, inputs: Mapping[str, MeterInputs]) -> Ite
         yield from _alarm_problems(rig, name, alarm)
 
 
-def problems_for_running(rig: Rig) -> Iterator[Problem]:
-    if not rig.channels:
+def problems_for_running(rig: Rig, *, as_warnings: bool) -> Iterator[Problem]:
+    if not rig.channels and not as_warnings:
         yield Problem(("channels",), "there is nothing to read; add buses, devices and channels (`flowdaq init`)")
     for name, meter in rig.meters.items():
-        if meter.inputs is None:
-            yield Problem(
-                ("meters", name), "has no `inputs`, which a live meter needs; add {p1: ..., t1: ..., p2: ...}"
-            )
+        if meter.inputs is None and rig.channels:
+            message = "has no `inputs`, which `run` needs; add {p1: ..., t1: ..., p2: ...}"
+            yield Problem(("meters", name), message, as_warnings)
 
 
 def _clashing_names(rig: Rig) -> Iterator[Problem]:

@@ -132,7 +132,7 @@ def _too_deep(name: str, mark: Any) -> InputError:
 
 def _too_many(name: str, mark: Any) -> InputError:
     return InputError(
-        f"{name}:{mark.line + 1}: more than {MAX_VALUES:,} values once aliases are expanded; use fewer, or split the rig"
+        f"{name}:{mark.line + 1}: more than {MAX_VALUES:,} values with aliases expanded; use fewer, or split the rig"
     )
 
 

@@ -50,8 +50,7 @@ def _load(text: str, name: str, folder: Path, read_attachment: Callable[[str], s
     context = LoadContext(folder, names, data, read_and_keep)
     rig, problems, left_out = _validate_what_is_sound(document, data, context)
     across = list(problems_across_sections(rig, _inputs_of_meters(context)))
-    if to_run:
-        across += problems_for_running(rig)
+    across += problems_for_running(rig, as_warnings=not to_run)
     # What was left out must not also be reported as missing.
     problems += [problem for problem in across if problem.path not in left_out]
     if errors := [problem for problem in problems if not problem.warning]:

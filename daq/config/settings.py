@@ -115,19 +115,26 @@ def scalar_text(value: Any) -> str:
     return str(value)
 
 
-def in_si(si: str, *, allow_zero: bool = False, difference: bool = False) -> PlainValidator:
-    """A positive quantity of one kind, as a float in SI. With `difference`, an interval such as 0.5 degC."""
+@dataclass(frozen=True)
+class SiReader:
+    si: str
+    allow_zero: bool
+    difference: bool
 
-    def read(value: Any) -> float:
-        quantity = parse_quantity(scalar_text(value), si)
-        if not difference and quantity.unit.reference in ("gauge", "differential"):
+    def __call__(self, value: Any) -> float:
+        quantity = parse_quantity(scalar_text(value), self.si)
+        if not self.difference and quantity.unit.reference in ("gauge", "differential"):
             raise ValueError(f"'{quantity}' is {quantity.unit.reference}; give an absolute pressure")
-        number = quantity.difference if difference else quantity.value
-        if number < 0 or (number == 0 and not allow_zero):
-            raise ValueError(f"'{quantity}' must be {'at least' if allow_zero else 'above'} 0 {si}".removesuffix(" 1"))
+        number = quantity.difference if self.difference else quantity.value
+        if number < 0 or (number == 0 and not self.allow_zero):
+            bound = "at least" if self.allow_zero else "above"
+            raise ValueError(f"'{quantity}' must be {bound} 0 {self.si}".removesuffix(" 1"))
         return number
 
-    return PlainValidator(read)
+
+def in_si(si: str, *, allow_zero: bool = False, difference: bool = False) -> PlainValidator:
+    """A positive quantity of one kind, as a float in SI. With `difference`, an interval such as 0.5 degC."""
+    return PlainValidator(SiReader(si, allow_zero, difference))
 
 
 def name_in(section: str, noun: str) -> AfterValidator:

@@ -1,0 +1,1 @@
+../daq/config/templates/demo.yaml

@@ -1,0 +1,28 @@
+"""`flowdaq check`."""
+
+import sys
+
+from daq.cli.common import RigArgument
+
+
+def check(rig: RigArgument) -> None:
+    """Validate a rig file, and print its read plan and each bus's load."""
+    from daq.acquisition.plan import describe_plan, load_warnings
+    from daq.config.load import load_rig
+    from daq.processing.pipeline import Pipeline
+
+    loaded = load_rig(rig)
+    Pipeline(loaded)  # finds what only shows once the gases are loaded
+    for line in describe_plan(loaded):
+        print(line)
+    for name, meter in loaded.meters.items():
+        sources = meter.inputs.sources().items() if meter.inputs else ()
+        inputs = ", ".join(f"{role} = {source}" for role, source in sources) or "no inputs"
+        print(f"meter {name}: {meter.type}; {inputs}; flow in {meter.flow_unit.text}")
+    if loaded.meters:
+        print(f"standard volumes are at {loaded.standard}")
+    warnings = [*loaded.warnings, *(f"{rig}: warning: {warning}" for warning in load_warnings(loaded))]
+    for warning in warnings:
+        print(warning, file=sys.stderr)
+    use = "" if loaded.channels else " for calc and size; run needs channels"
+    print(f"{rig} is valid{use}" + (f", with {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""))

@@ -1,0 +1,178 @@
+"""A small physical model behind any rig file: supply pressure steps, lag, noise and a recovery-temperature probe."""
+
+import math
+import random
+from collections.abc import Callable
+from functools import lru_cache
+
+from daq.config.inputs import AMBIENT
+from daq.config.rig import Rig
+from daq.flow.contract import Conditions, FlowResult
+from daq.processing.conversion import Conversion
+from daq.processing.meters import condition_sources
+from daq.processing.sensors import ZERO_CELSIUS
+from daq.quality import Quality
+from daq.units import Quantity
+
+Curve = Callable[[float], float]  # an absolute SI value against seconds since the start
+
+STEP_SECONDS = 20.0
+SUPPLY_STEPS = (0.75, 1.0, 0.6, 0.85)  # shares of the highest supply pressure
+SUPPLY_LAG = 0.8
+PROBE_LAG = 2.5
+_HIGHEST_SUPPLY = 8e5
+_ATMOSPHERE = 101_325.0
+_ROOM = 294.15
+_WARMER = (400.0, 500.0, 700.0)  # tried in turn where the fluid is no gas at room temperature
+_COOLING = 2.0  # K at the highest supply pressure, from the regulator's expansion
+_CHOKED_RATIO = 0.22
+_HEAD_METER_DROP = 0.04  # dp over p1 at the highest flow
+_NOISE = 1e-4
+_TEMPERATURE_NOISE = 0.02
+_INTEGER_LIMITS = {"int16": (-(2**15), 2**15 - 1), "uint16": (0, 2**16 - 1)}
+
+
+def supply_share(time: float, lag: float) -> float:
+    step, since = divmod(time, STEP_SECONDS)
+    now = SUPPLY_STEPS[int(step) % len(SUPPLY_STEPS)]
+    before = SUPPLY_STEPS[int(step - 1) % len(SUPPLY_STEPS)] if step else now
+    return now + (before - now) * math.exp(-since / lag)
+
+
+class RigModel:
+    """A channel that feeds several meters follows the first. Building one is slow, as it loads the gases."""
+
+    def __init__(self, rig: Rig, seed: int = 0) -> None:
+        self._rig = rig
+        self._random = random.Random(seed)
+        self._conversions = {name: Conversion(rig.channels[name], kind) for name, kind in rig.channel_kinds.items()}
+        self._curves: dict[str, Curve] = {}
+        self._held = {name: held for name, channel in rig.channels.items() if (held := channel.simulate)}
+        for name, quantity in self._held.items():
+            self._curves[name] = self._own_reference(name, _constant(rig.channel_kinds[name].in_si(quantity)))
+        if isinstance(rig.ambient_pressure, str):
+            self._curves.setdefault(rig.ambient_pressure, lambda time: _ATMOSPHERE + 20 * math.sin(time / 100))
+        for meter in rig.meters:
+            self._supply(meter)
+        for index, name in enumerate(rig.channels):
+            self._curves.setdefault(name, self._bystander(name, phase=index))
+
+    def raw(self, name: str, time: float) -> float | str:
+        """What the channel's instrument reads at this time."""
+        conversion, value = self._conversions[name], self._curves[name](time)
+        if conversion.kind.reference == "gauge":
+            value -= self._ambient(time)
+        if name not in self._held and conversion.kind.unit.text:
+            is_temperature = conversion.kind.unit.si == "K"
+            value += self._random.gauss(0, _TEMPERATURE_NOISE if is_temperature else _NOISE * abs(value))
+        thermocouple = self._rig.channels[name].thermocouple
+        raw = conversion.raw_for(value, self._at(thermocouple.cold_junction, time) if thermocouple else ZERO_CELSIUS)
+        return raw if math.isfinite(raw) else "timeout"
+
+    def _supply(self, name: str) -> None:
+        settings, sources = self._rig.meters[name], condition_sources(self._rig, name)
+        meter = settings.build(live=False)
+        self._set_pressures(sources, meter.type_fields)
+        for role, value in (("humidity", 0.3), ("dew_point", 263.15)):
+            self._offer(sources.get(role), _constant(value))
+        for valve in settings.valve_channels() or ():
+            self._offer(valve, _constant(1.0))
+        if not self._is_free(probe := sources["t1"]):
+            return
+
+        def flow(time: float, temperature: float) -> FlowResult:
+            given = {role: self._at(source, time) for role, source in sources.items() if role != "t1"}
+            return meter.flow(Conditions(t1=temperature, valves=None, **given))
+
+        low, high = self._limits(str(probe))
+        candidates = [each for each in (_ROOM, *_WARMER) if low < each - _COOLING and each < high] or [(low + high) / 2]
+        usable = (each for each in candidates if flow(2 * STEP_SECONDS - 1, each).quality is not Quality.BAD)
+        supply = next(usable, candidates[0])
+        cooling = min(_COOLING, (supply - low) / 4)
+
+        @lru_cache(maxsize=1)
+        def shortfall(second: int) -> float:
+            """How far the probe reads below the stagnation temperature, since it recovers only part of it."""
+            return (flow(second, supply).stagnation_temperature or supply) - supply
+
+        self._offer(probe, lambda time: supply - cooling * supply_share(time, PROBE_LAG) - shortfall(int(time)))
+
+    def _set_pressures(self, sources: dict[str, str | Quantity], type_fields: tuple[str, ...]) -> None:
+        p1, p2, dp = sources["p1"], sources.get("p2"), sources.get("dp")
+        is_head_meter = "expansion_factor" in type_fields
+        if p2 is not None and not self._is_free(p2) and (is_head_meter or self._at(p2, 0) > 1.2 * _ATMOSPHERE):
+            # Something else fixes the outlet, so the inlet must follow it.
+            rise = _HEAD_METER_DROP if is_head_meter else 5.0
+            self._offer(p1, lambda time: self._at(p2, time) * (1 + rise * supply_share(time, SUPPLY_LAG) ** 2))
+        elif self._is_free(p1):
+            highest = self._highest(str(p1), _HIGHEST_SUPPLY)
+            floor = max(self._limits(str(p1))[0], _ATMOSPHERE if highest > 1.1 * _ATMOSPHERE else 0)
+            self._offer(p1, lambda time: floor + (highest - floor) * supply_share(time, SUPPLY_LAG))
+        head = _HEAD_METER_DROP * self._at(p1, 2 * STEP_SECONDS - 1)
+        head = self._highest(str(dp), head) if self._is_free(dp) else head
+
+        def drop(time: float) -> float:
+            if is_head_meter or (dp is not None and "choke_margin" not in type_fields):
+                return head * supply_share(time, SUPPLY_LAG) ** 2
+            inlet = self._at(p1, time)
+            return inlet - min(_CHOKED_RATIO * inlet, self._ambient(time) + 0.01 * inlet)
+
+        self._offer(dp, drop)
+        self._offer(p2, lambda time: self._at(p1, time) - drop(time))
+
+    def _offer(self, source: str | Quantity | None, curve: Curve) -> None:
+        """Gives a channel its curve unless it has one, within what its instrument can report."""
+        if isinstance(source, str) and self._is_free(source):
+            low, high = self._limits(source)
+            margin = 0.002 * (high - low) if self._conversions[source].full_scale else 0.0
+            self._curves[source] = lambda time: min(max(curve(time), low + margin), high - margin)
+
+    def _bystander(self, name: str, phase: float) -> Curve:
+        """A channel that feeds no meter drifts slowly about a likely value."""
+        kind, (low, high) = self._conversions[name].kind, self._limits(name)
+        if not kind.unit.text and not self._conversions[name].full_scale:
+            return _constant(1.0)
+        likely = {"K": _ROOM + 2, "Pa": 1000.0 if kind.reference == "differential" else 1.5 * _ATMOSPHERE}
+        middle = likely.get(kind.unit.si, kind.unit.to_si(10))
+        if not low < middle < high:
+            middle = (low + high) / 2
+        swing = min(0.002 * abs(middle), (middle - low) / 2, (high - middle) / 2)
+        return lambda time: middle + swing * math.sin(time / 15 + phase)
+
+    def _limits(self, name: str) -> tuple[float, float]:
+        """What the channel can report, absolute: within its range, its span and its register."""
+        conversion = self._conversions[name]
+        bounds = [(conversion.low, conversion.high), conversion.full_scale or (-math.inf, math.inf)]
+        if conversion.is_linear and (counts := _INTEGER_LIMITS.get(self._rig.channels[name].type or "")):
+            ends = [count * conversion.gain + conversion.bias for count in counts]
+            bounds.append((min(ends), max(ends)))
+        shift = self._ambient(0) if conversion.kind.reference == "gauge" else 0.0
+        return max(low for low, _ in bounds) + shift, min(high for _, high in bounds) + shift
+
+    def _highest(self, name: str, likely: float) -> float:
+        """Most of the sensor's span where that is stated, since it was chosen for the job."""
+        low, high = self._limits(name)
+        if self._conversions[name].full_scale:
+            return max(low, 0) + 0.8 * (high - max(low, 0))
+        return min(likely, 0.9 * high)
+
+    def _is_free(self, source: str | Quantity | None) -> bool:
+        return isinstance(source, str) and source != AMBIENT and source not in self._curves
+
+    def _own_reference(self, name: str, curve: Curve) -> Curve:
+        if self._rig.channel_kinds[name].reference == "gauge":
+            return lambda time: curve(time) + self._ambient(time)
+        return curve
+
+    def _ambient(self, time: float) -> float:
+        ambient = self._rig.ambient_pressure
+        return self._curves[ambient](time) if isinstance(ambient, str) else ambient or _ATMOSPHERE
+
+    def _at(self, source: str | Quantity, time: float) -> float:
+        if isinstance(source, Quantity):
+            return source.value + (self._ambient(time) if source.unit.reference == "gauge" else 0.0)
+        return self._ambient(time) if source == AMBIENT else self._curves[source](time)
+
+
+def _constant(value: float) -> Curve:
+    return lambda _time: value
