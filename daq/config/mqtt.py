@@ -94,5 +94,5 @@ class MqttSettings(Settings):
         if (self.password_file or self.password_env) and not self.username:
             raise ValueError("a password needs a user; add `username`")
         if self.tls and "port" not in self.model_fields_set:
-            return self.model_copy(update={"port": _TLS_PORT})
+            object.__setattr__(self, "port", _TLS_PORT)
         return self

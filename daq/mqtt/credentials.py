@@ -1,0 +1,62 @@
+"""The password and the certificates, read from where the settings point."""
+
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from daq.config.mqtt import MqttSettings, TlsSettings
+from daq.config.secrets import read_secret
+from daq.errors import InputError
+
+
+@dataclass(frozen=True)
+class Credentials:
+    password: str | None = field(repr=False)
+    tls: ssl.SSLContext | None
+
+
+class _TidySocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()  # paho would leave it to the garbage collector
+            raise
+
+
+def read_credentials(settings: MqttSettings) -> Credentials:
+    password = read_secret("mqtt.password", settings.password_file, settings.password_env)
+    return Credentials(password, _tls_context(settings.tls) if settings.tls else None)
+
+
+def _tls_context(tls: TlsSettings) -> ssl.SSLContext:
+    for key, file in (("ca_file", tls.ca_file), ("cert_file", tls.cert_file), ("key_file", tls.key_file)):
+        if file:
+            _require_readable(key, file)
+    try:
+        context = ssl.create_default_context(cafile=tls.ca_file)
+    except ssl.SSLError:
+        raise InputError(
+            f"mqtt.tls.ca_file: {tls.ca_file} holds no certificate in PEM form; `openssl x509` converts other forms"
+        ) from None
+    context.sslsocket_class = _TidySocket
+    if tls.cert_file:
+        passphrase = read_secret("mqtt.tls.key_password", tls.key_password_file, tls.key_password_env)
+        try:
+            # Given no passphrase at all, OpenSSL would ask for one on the terminal.
+            context.load_cert_chain(tls.cert_file, tls.key_file, passphrase or "")
+        except (ssl.SSLError, ValueError):
+            raise InputError(
+                f"mqtt.tls.cert_file: cannot use {tls.cert_file} with the key in {tls.key_file or 'it'}; both must be "
+                "PEM and belong together, and an encrypted key needs its passphrase in `key_password_file`"
+            ) from None
+    return context
+
+
+def _require_readable(key: str, file: Path) -> None:
+    try:
+        file.open("rb").close()
+    except OSError as error:
+        raise InputError(
+            f"mqtt.tls.{key}: cannot read {file}: {error.strerror}; check the path and its permissions"
+        ) from None
