@@ -51,10 +51,6 @@ class SerialBusSettings(_BusBase):
     stop_bits: Annotated[Integer, Field(ge=1, le=2)] = 1
     """1 or 2."""
 
-    @property
-    def place(self) -> str:
-        return str(self.port)
-
 
 class TcpBusSettings(_BusBase):
     type: Literal["tcp"]
@@ -63,10 +59,6 @@ class TcpBusSettings(_BusBase):
     """Its name or IP address."""
     port: Annotated[Integer, Field(ge=1, le=65535)] = 502
     """Its TCP port."""
-
-    @property
-    def place(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 BusSettings = Annotated[SerialBusSettings | TcpBusSettings, Field(discriminator="type")]
@@ -114,6 +106,13 @@ class DeviceSettings(Settings):
         if self.given_address is not None:
             return self.given_address
         return self.profile.address if self.profile else 1
+
+    @property
+    def identity(self) -> object:
+        """The same for two devices that would answer each other's requests."""
+        if isinstance(self.profile, AsciiProfile):
+            return self.profile.queries[0].request.text, self.address
+        return self.address
 
     @property
     def is_modbus(self) -> bool:

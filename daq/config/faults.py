@@ -56,9 +56,3 @@ class FaultSettings(Settings):
         if self.every is not None and (self.duration is None or self.duration > self.every):
             raise ValueError("a fault with `every` needs a `duration` no longer than that")
         return self
-
-    def is_on(self, elapsed: float) -> bool:
-        since = elapsed - self.at
-        if since < 0:
-            return False
-        return self.duration is None or (since % self.every if self.every else since) < self.duration

@@ -64,10 +64,7 @@ def _shared_ports(buses: Mapping[str, BusSettings]) -> Iterator[Problem]:
 def _shared_addresses(devices: Mapping[str, DeviceSettings]) -> Iterator[Problem]:
     owners: dict[object, str] = {}
     for name, device in devices.items():
-        identity: object = device.address
-        if isinstance(device.profile, AsciiProfile):
-            identity = (device.profile.queries[0].request.text, device.address)
-        if (owner := owners.setdefault(identity, name)) != name:
+        if (owner := owners.setdefault(device.identity, name)) != name:
             # One unit may be listed twice on purpose, to read some of its points less often.
             on_purpose = device.period != devices[owner].period
             message = f"device '{owner}' on this bus answers the same requests; give each unit its own address"
@@ -101,7 +98,7 @@ def _driver_problems(device: DeviceSettings) -> Iterator[Problem]:
 
 def _fault_problems(name: str, device: DeviceSettings, channels: Mapping[str, PointSettings]) -> Iterator[Problem]:
     for index, fault in enumerate(device.faults):
-        if fault.channel in channels and channels[fault.channel].device != name:
+        if fault.channel and fault.channel in channels and channels[fault.channel].device != name:
             yield Problem(("faults", index, "channel"), "is read from another device; move the fault there")
         modbus_only = fault.fault in ("register_limit", "illegal_address", "swapped_words", "off_by_one")
         if not device.is_modbus and (modbus_only or fault.wire_address is not None):
@@ -117,6 +114,9 @@ def _bus_problems(device: DeviceSettings, bus: BusSettings, on_bus: Mapping[str,
             yield Problem(("framing",), message)
     elif device.is_modbus and device.address == 0:
         yield Problem(("address",), "0 is the broadcast address, which no RTU unit answers; give the unit's own")
+    for index, fault in enumerate(device.faults):
+        if fault.fault == "stale_reply" and not device.uses_tcp_framing(bus):
+            yield Problem(("faults", index, "fault"), "is for Modbus TCP, which numbers its replies; use `late` here")
     if bus.type != "serial":
         return
     if device.framing == "tcp":

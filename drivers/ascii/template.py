@@ -13,7 +13,7 @@ Address = int | str | None
 
 MAX_LINE = 1024
 _MAX_OPTIONAL_PARTS = 8  # each one doubles the work of refusing a line
-_TOKEN = re.compile(r"\\(.)|\{([A-Za-z_]\w*)(?::(0?\d?[dxX]))?\}|([\[\]])|([^{}\\])", re.S | re.A)
+_TOKEN = re.compile(r"\\(.)|\{([A-Za-z]\w*)(?::(0?\d?[dxX]))?\}|([\[\]])|([^{}\\])", re.S | re.A)
 _SPECIAL = {"mask": "(?P<mask>[0-9A-Fa-f]{1,16})", "word": "[A-Za-z][!-~]*+", "rest": "[ -~]*+"}
 _SAMPLES = {"word": "x", "rest": ""}
 RESERVED = ("address", *_SPECIAL)
@@ -51,6 +51,15 @@ class Template:
     @property
     def points(self) -> list[str]:
         return [name for name in self.names if name not in RESERVED]
+
+    @property
+    def optional_points(self) -> list[str]:
+        optional, inside = [], False
+        for token in self.tokens:
+            inside = token.kind == "[" or (inside and token.kind != "]")
+            if inside and token.kind == "field":
+                optional.append(token.text)
+        return optional
 
     @property
     def is_anchored(self) -> bool:

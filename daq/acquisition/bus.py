@@ -1,0 +1,97 @@
+"""The order in which one bus's devices are polled.
+
+Each scan starts a round of the devices that are read in every scan. Devices with a period of their own, and retries
+of lost ones, fill the time between rounds. At most one round ever waits, so nothing queues up.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from time import monotonic
+from typing import Any
+
+from daq.acquisition.device import Device
+from drivers.exchange import Dialogue, Outcome
+from drivers.instrument import Readings
+from drivers.line import Line
+
+
+class Bus:
+    def __init__(
+        self, line: Line, devices: list[Device], latest: Readings, scan_period: float, done: Callable[["Bus"], None]
+    ) -> None:
+        """`done` is called at the end of each round."""
+        self.line, self.devices = line, devices
+        self.skipped_scans = 0
+        self._latest, self._done = latest, done
+        self._earliness = scan_period / 2  # what falls due before the next scan is nearer to this one
+        self._next_round: list[Device] | None = None
+        self._in_round = self._thorough = False
+        self._between_rounds: deque[Device] = deque()
+        self._work: Dialogue[None] | None = None
+
+    def start_scan(self, now: float) -> bool:
+        """Whether the scan should wait for this bus."""
+        guarded_until = self.line.guarded_until
+        sound: list[Device] = []
+        doubtful: list[Device] = []  # failed last time, so they go last
+        for device in self.devices:
+            if device.failures and guarded_until(device.sender) > now:
+                continue  # waiting for its late reply to pass would hold up the others
+            if device.in_every_scan:
+                (doubtful if device.failures else sound).append(device)
+            elif device.due_at <= now + self._earliness and device not in self._between_rounds:
+                self._between_rounds.append(device)
+        if self._in_round or self._next_round:
+            self.skipped_scans += 1
+            return False
+        self._start(sound + doubtful, thorough=False)
+        return bool(sound or doubtful)
+
+    def start_exactly(self, devices: Iterable[Device]) -> None:
+        """A round of these devices, due or not, in which every request is made."""
+        self._start(list(devices), thorough=True)
+
+    def _start(self, devices: list[Device], thorough: bool) -> None:
+        self._next_round, self._thorough = devices, thorough
+        if self._work is None:
+            self._work = self._poll_all()
+            self._advance(None)
+
+    def _advance(self, outcome: Outcome) -> None:
+        assert self._work is not None
+        try:
+            exchange = self._work.send(outcome)
+        except StopIteration:
+            self._work = None
+        else:
+            self.line.start(exchange, self._advance)
+
+    def _poll_all(self) -> Dialogue[None]:
+        while self._next_round or self._between_rounds:
+            if devices := self._next_round:
+                self._next_round, self._in_round = None, True
+                for device in devices:
+                    yield from self._poll(device, self._thorough)
+                self._in_round = False
+                self._done(self)
+            if self._between_rounds:
+                yield from self._poll(self._between_rounds[0], thorough=False)
+                self._between_rounds.popleft()
+
+    def _poll(self, device: Device, thorough: bool) -> Dialogue[None]:
+        tally = device.instrument.tally
+        answers = tally.answers
+        readings, failure = yield from device.instrument.poll(thorough)
+        self._latest.update(readings)
+        if failure is None or tally.answers > answers:
+            device.answered(monotonic())
+        else:
+            neighbours = any(other.state != "lost" for other in self.devices if other is not device)
+            device.failed(failure, monotonic(), neighbours)
+
+    def health(self) -> dict[str, Any]:
+        return {
+            "connected": self.line.is_open,
+            "skipped_scans": self.skipped_scans,
+            "discarded_frames": self.line.discarded_frames,
+        }

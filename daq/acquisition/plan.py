@@ -1,0 +1,86 @@
+"""What a rig will ask of each bus, and whether that fits in a scan."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from daq.acquisition.wiring import instrument_for, link_for, own_period, polled_devices
+from daq.config.rig import Rig
+from drivers.exchange import Exchange
+from drivers.links import SerialLink
+
+TURNAROUND = {"serial": 0.005, "tcp": 0.001}  # assumed for each reply; `probe` shows the true figure
+BUSY = 0.8
+_CHANNELS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class DevicePlan:
+    name: str
+    period: float | None
+    exchanges: list[Exchange]
+    seconds: float  # for one poll
+
+
+def _plans(rig: Rig, bus_name: str, names: list[str]) -> Iterator[DevicePlan]:
+    bus = rig.buses[bus_name]
+    link = link_for(bus)
+    overhead = max(bus.gap, link.frame_gap) + TURNAROUND[bus.type]
+    for name in names:
+        exchanges = [step.exchange for step in instrument_for(rig, name).steps]
+        characters = sum(len(exchange.request) + exchange.reply_size for exchange in exchanges)
+        seconds = characters * link.character_time + len(exchanges) * overhead
+        yield DevicePlan(name, own_period(rig, name), exchanges, seconds)
+
+
+def _load(rig: Rig, plans: list[DevicePlan]) -> float:
+    return sum(plan.seconds / (plan.period or 1 / rig.scan_rate) for plan in plans)
+
+
+def describe_plan(rig: Rig) -> list[str]:
+    lines = []
+    for bus_name, names in polled_devices(rig).items():
+        link, plans = link_for(rig.buses[bus_name]), list(_plans(rig, bus_name, names))
+        framing = f", {link.framing}" if isinstance(link, SerialLink) else ""
+        load = f"load about {100 * _load(rig, plans):.0f} % at {rig.scan_rate:g} Hz"
+        lines.append(f"bus {bus_name} ({link.place}{framing}): {load}")
+        for plan in plans:
+            address = rig.devices[plan.name].address
+            where = "" if address is None else f", address {address}"
+            when = f"every {plan.period:g} s" if plan.period else "every scan"
+            lines.append(f"  {plan.name}{where}: {when}, about {1000 * plan.seconds:.0f} ms")
+            lines += [f"    {exchange.label}: {_listed(exchange.channels)}" for exchange in plan.exchanges]
+    return lines
+
+
+def _listed(channels: tuple[str, ...]) -> str:
+    more = len(channels) - _CHANNELS_SHOWN
+    return ", ".join(channels[:_CHANNELS_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def load_warnings(rig: Rig) -> list[str]:
+    warnings = []
+    for bus_name, names in polled_devices(rig).items():
+        plans = list(_plans(rig, bus_name, names))
+        if (load := _load(rig, plans)) > BUSY:
+            verdict = (
+                "cannot be met, so scans will be skipped" if load > 1 else "leaves little room, so scans may be skipped"
+            )
+            faster = "raise `baud`, " if rig.buses[bus_name].type == "serial" else ""
+            warnings.append(
+                f"bus {bus_name}: at a load of {100 * load:.0f} %, a scan rate of {rig.scan_rate:g} Hz {verdict}; "
+                f"{faster}lower `scan_rate`, give slow devices a longer `period`, or move some to another bus"
+            )
+        if any(plan.period is None for plan in plans):
+            warnings += _hogs(rig, bus_name, plans)
+    return warnings
+
+
+def _hogs(rig: Rig, bus_name: str, plans: list[DevicePlan]) -> Iterator[str]:
+    for plan in plans:
+        profile = rig.devices[plan.name].profile
+        held = max(plan.seconds if plan.period else 0.0, (profile and profile.timeout) or 0.0)
+        if held > 2 / rig.scan_rate and len(plans) > 1:
+            yield (
+                f"bus {bus_name}: device {plan.name} can hold the line for {held:.2g} s at a time, and the others "
+                "skip scans meanwhile; give it a bus of its own"
+            )

@@ -1,0 +1,143 @@
+"""Polling a Modbus device: adjacent points in one read, and shorter reads where the device needs them."""
+
+import math
+import struct
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from itertools import repeat
+from operator import itemgetter
+from time import monotonic
+
+from drivers.exchange import Dialogue, Failure, Tally
+from drivers.faults import BAD_REPLY, TIMEOUT
+from drivers.instrument import Instrument, Readings, Step, mark, reading_of
+from drivers.modbus.frames import ModbusRead
+from drivers.modbus.points import BIT_TABLES, MAX_BITS, STRUCT_CODES, ModbusPoint, Span
+from drivers.reading import Reading, clock_us
+
+REJOIN_AFTER = 60.0  # a refusal may pass, so the whole read is tried again
+RANGE_OF = " range"  # after a channel's name, the key of its range code; no name has a space
+
+Points = Mapping[str, ModbusPoint]
+MakeRead = Callable[[Span, tuple[str, ...]], ModbusRead]
+
+_new_reading = partial(tuple.__new__, Reading)  # a third of the cost of calling the class
+
+
+def plan_reads(points: Points, max_registers: int) -> Iterator[Points]:
+    """Groups that one read each can fetch. No read covers a register that was not asked for, or part of a value."""
+    group: dict[str, ModbusPoint] = {}
+    covered: Span | None = None
+    for name, point in sorted(points.items(), key=lambda item: item[1].span):
+        span, limit = point.span, MAX_BITS if point.table in BIT_TABLES else max_registers
+        if covered and covered.table == span.table and span.start <= covered.end and span.end - covered.start <= limit:
+            covered = covered._replace(length=max(covered.end, span.end) - covered.start)
+        else:
+            if group:
+                yield group
+            group, covered = {}, span
+        group[name] = point
+    if group:
+        yield group
+
+
+class Block(Step):
+    exchange: ModbusRead
+
+    def __init__(self, points: Points, make_read: MakeRead) -> None:
+        self._points, self._make_read = points, make_read
+        self._spans = sorted({point.span for point in points.values()})
+        table, start, _ = self._spans[0]
+        self._names = tuple(points)
+        self.exchange = make_read(Span(table, start, max(span.end for span in self._spans) - start), self._names)
+        self._has_worked = self._timed_out = False
+        self._split_until = 0.0
+
+        self._is_bits = table in BIT_TABLES
+        self._is_plain = all(point.is_plain for point in points.values())
+        self._unpack = struct.Struct(">" + "".join(STRUCT_CODES[point.type] for point in points.values())).unpack
+        positions = [
+            (point.address - start) * (1 if self._is_bits else 2) + position
+            for point in points.values()
+            for position in point.byte_positions()
+        ]
+        self._gather = None if positions == list(range(len(positions))) else itemgetter(*positions)
+
+    def _part(self, spans: list[Span]) -> "Block":
+        return Block({name: point for name, point in self._points.items() if point.span in spans}, self._make_read)
+
+    @cached_property
+    def _halves(self) -> "tuple[Block, Block]":
+        middle = len(self._spans) // 2
+        return self._part(self._spans[:middle]), self._part(self._spans[middle:])
+
+    @cached_property
+    def _first_value(self) -> ModbusRead:
+        return self._make_read(self._spans[0], ())
+
+    def run(self, readings: Readings) -> Dialogue[Failure | None]:
+        if self._split_until and monotonic() < self._split_until:
+            return (yield from self._run_halves(readings))
+        # Some devices meet a long read with silence. A short one tells them from a unit that is not there.
+        in_doubt = self._timed_out and not self._has_worked and len(self._spans) > 1
+        if in_doubt and isinstance(short := (yield self._first_value), Failure) and not short.is_from_the_instrument:
+            return self._failed(readings, short)
+        outcome = yield self.exchange
+        if type(outcome) is not Failure:
+            self._has_worked, self._split_until = True, 0.0
+            self._decode(outcome, readings)
+            return None
+        self._timed_out = outcome.fault == TIMEOUT
+        too_long = (in_doubt and self._timed_out) or (outcome.splittable and outcome.fault == BAD_REPLY)
+        if len(self._spans) > 1 and (too_long and not self._has_worked):
+            self._split_until = math.inf
+        elif len(self._spans) > 1 and outcome.splittable and outcome.is_from_the_instrument:
+            self._split_until = monotonic() + REJOIN_AFTER
+        else:
+            return self._failed(readings, outcome)
+        return (yield from self._run_halves(readings))
+
+    def _run_halves(self, readings: Readings) -> Dialogue[Failure | None]:
+        first, second = self._halves
+        failure = yield from first.run(readings)
+        if failure and failure.unanswered:
+            self._halves = (second, first)  # so that one silent half cannot starve the other
+            return second._failed(readings, failure)
+        return (yield from second.run(readings)) or failure
+
+    def _failed(self, readings: Readings, failure: Failure) -> Failure | None:
+        mark(readings, self._names, failure.fault)
+        return None if failure.is_from_the_instrument else failure
+
+    def _decode(self, data: bytes, readings: Readings) -> None:
+        at_us = clock_us()
+        if self._is_bits:
+            data = bytes(data[index >> 3] >> (index & 7) & 1 for index in range(self.exchange.span.length))
+        raws = self._unpack(bytes(self._gather(data)) if self._gather else data)
+        if self._is_plain and math.isfinite(sum(raws)):
+            fields = zip(map(float, raws), repeat(at_us), repeat(None))
+            readings.update(zip(self._names, map(_new_reading, fields), strict=True))
+            return
+        for (name, point), raw in zip(self._points.items(), raws, strict=True):
+            readings[name] = reading_of(point.interpret(raw) if point.range_address is None else raw, at_us)
+
+
+class ModbusInstrument(Instrument):
+    def __init__(self, read: type[ModbusRead], unit: int, points: Points, timeout: float, max_registers: int) -> None:
+        tally = Tally()
+
+        def make_read(span: Span, channels: tuple[str, ...]) -> ModbusRead:
+            return read(unit, span, timeout, tally, channels)
+
+        self._ranged = {name: point for name, point in points.items() if point.range_point}
+        codes = {name + RANGE_OF: code for name, point in points.items() if (code := point.range_point)}
+        groups = (*plan_reads(codes, max_registers), *plan_reads(points, max_registers))
+        super().__init__([Block(group, make_read) for group in groups], tally)
+
+    def combine(self, readings: Readings) -> None:
+        for name, point in self._ranged.items():
+            code, raw = readings.pop(name + RANGE_OF), readings[name]
+            if code.value is None:
+                readings[name] = code
+            elif raw.value is not None:
+                readings[name] = reading_of(point.interpret(raw.value, int(code.value)), raw.at_us)

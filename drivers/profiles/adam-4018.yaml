@@ -1,0 +1,42 @@
+title: Advantech ADAM-4018
+basis: manual
+source: Advantech's manual; that an open wire reads +888888 is unchecked
+notes: >-
+  Set the module to engineering units with all eight inputs on: a reply in percent of span looks the same.
+  The unit follows the input range, so each channel gives its `unit` (degC for a thermocouple).
+  Say `checksum: true` on the device if the module's checksum is on; it is the only guard against a changed digit.
+driver: ascii
+address: 1
+baud: 9600
+terminator: \r
+checksum: sum8
+checksum_optional: true
+signed: true
+width: 7
+markers:
+  "+9999": over_range
+  "-0000": under_range
+  "+888888": sensor_fault
+errors:
+  "?{address:02X}": refused
+queries:
+  - request: "#{address:02X}"
+    reply: ">{ch0}{ch1}{ch2}{ch3}{ch4}{ch5}{ch6}{ch7}"
+points:
+  ch0: {description: input 0}
+  ch1: {description: input 1}
+  ch2: {description: input 2}
+  ch3: {description: input 3}
+  ch4: {description: input 4}
+  ch5: {description: input 5}
+  ch6: {description: input 6}
+  ch7: {description: input 7}
+transcript:
+  - request: '#01\r'
+    reply: '>+05.123+04.153+07.234-02.356+10.000-05.133+02.345+08.234\r'
+    expect: {ch0: 5.123, ch1: 4.153, ch2: 7.234, ch3: -2.356, ch4: 10.000, ch5: -5.133, ch6: 2.345, ch7: 8.234}
+  # Made up from the markers.
+  - request: '#01\r'
+    reply: '>+9999-0000+888888+0023.5-000.00+10.000+10.000+10.000\r'
+    expect: {ch0: over_range, ch1: under_range, ch2: sensor_fault, ch3: 23.5, ch4: 0.00}
+  - {request: '#01\r', reply: '?01\r', expect: {ch0: refused}}

@@ -1,0 +1,161 @@
+"""A Modbus device that serves the points of a rig file."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
+
+from pymodbus.pdu.utils import pack_bitstring
+
+from drivers import faults
+from drivers.modbus.frames import EXCEPTION_BIT, RTU, TCP
+from drivers.modbus.points import BIT_TABLES, FUNCTIONS, MAX_BITS, MAX_REGISTERS, ModbusPoint, Span
+from drivers.simulated.schedule import Schedule, ScheduledFault
+from drivers.simulated.unit import Answer, Read, Unit, by_kind
+
+_TABLES = {function: table for table, function in FUNCTIONS.items()}
+_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE = 1, 2, 3, 4
+_EXCEPTION_CODES = {faults.ILLEGAL_ADDRESS: _ILLEGAL_ADDRESS, faults.REFUSED: _ILLEGAL_VALUE}
+_SPECIAL_FLOATS = {faults.NOT_A_NUMBER: math.nan, faults.OVER_RANGE: math.inf, faults.UNDER_RANGE: -math.inf}
+_LARGEST_FLOAT32 = 3.4028234663852886e38
+
+
+class _Refusal(Exception):
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+def raw_for(point: ModbusPoint, value: float, range_code: int | None = None) -> float:
+    """The raw number that comes nearest to a value, and is no marker unless the value is off the scale."""
+    raw = (value - point.offset) / point.scale
+    if point.is_float:
+        return raw if point.size == 8 else max(-_LARGEST_FLOAT32, min(_LARGEST_FLOAT32, raw))
+    first, last = point.limits
+    if range_code is not None and range_code in point.ranges:
+        low, high = point.ranges[range_code]
+        raw = first + (raw - low) / (high - low) * (last - first)
+    whole = round(max(first, min(last, raw)))
+    while whole in point.markers and first < raw < last:
+        whole += -1 if raw > (first + last) / 2 else 1
+    return whole
+
+
+def _range_for(point: ModbusPoint, value: float | str, current: int | None) -> int:
+    """The range that gives the value exactly, as one that was recorded needs; or else one that holds it."""
+    if value == faults.UNKNOWN_RANGE:
+        return next(code for code in range(0x10000) if code not in point.ranges)
+
+    def merit(code: int) -> tuple[bool, bool, bool, float]:
+        low, high = point.ranges[code]
+        back = value if isinstance(value, str) else point.interpret(raw_for(point, value, code), code)
+        holds = isinstance(value, str) or low < (value - point.offset) / point.scale < high
+        return back == value, holds, code == current, low - high
+
+    return max(point.ranges, key=merit)
+
+
+class ModbusUnit(Unit):
+    def __init__(self, points: Mapping[str, ModbusPoint], max_registers: int, read: Read, schedule: Schedule) -> None:
+        super().__init__(read, schedule)
+        # Single bits come last, so that they are laid over a channel that reads their whole register.
+        self._points = dict(sorted(points.items(), key=lambda item: item[1].bit is not None))
+        self._max_registers = max_registers
+        self._range_codes: dict[str, int] = {}
+        self._layout = lru_cache(maxsize=256)(self._find_layout)
+
+    def _find_layout(self, span: Span) -> tuple[dict[str, ModbusPoint], dict[str, int], bool]:
+        """The points in a span, the range registers in it, and whether they fill it."""
+        in_table = {name: point for name, point in self._points.items() if point.table == span.table}
+        inside = range(span.start, span.end)
+        points = {name: p for name, p in in_table.items() if p.address < span.end and span.start < p.span.end}
+        codes = {name: p.range_address for name, p in in_table.items() if p.range_address in inside}
+        filled = {address for p in points.values() for address in range(p.address, p.span.end)} | {*codes.values()}
+        return points, {name: at for name, at in codes.items() if at is not None}, filled >= {*inside}
+
+    def answer(self, unit: int, pdu: bytes, number: int | None) -> Answer:
+        """`number` is the request's own in TCP framing, and None in RTU."""
+        function, struck = pdu[0], dict[str, ScheduledFault]()
+        try:
+            if function not in _TABLES or len(pdu) != 5:
+                raise _Refusal(_ILLEGAL_FUNCTION)
+            data = self._data(Span(_TABLES[function], int.from_bytes(pdu[1:3]), int.from_bytes(pdu[3:])), struck)
+            if faults.BAD_REPLY in struck or (faults.BAD_CHECKSUM in struck and number is not None):
+                data = data[:-2]
+            reply = bytes([function, len(data)]) + data
+        except _Refusal as refusal:
+            reply = bytes([function | EXCEPTION_BIT, refusal.code])
+        if number is not None:
+            return Answer(TCP.encode(reply, unit, number), struck)
+        frame = RTU.encode(reply, unit, 0)
+        if faults.BAD_CHECKSUM in struck:
+            frame = frame[:-3] + bytes([frame[-3] ^ 0x10]) + frame[-2:]
+        return Answer(frame, struck)
+
+    def _data(self, span: Span, struck: dict[str, ScheduledFault]) -> bytes:
+        is_bits = span.table in BIT_TABLES
+        if not 1 <= span.length <= (MAX_BITS if is_bits else MAX_REGISTERS):
+            raise _Refusal(_ILLEGAL_VALUE)
+        points, codes, is_filled = self._layout(span)
+        channels = points.keys() | codes.keys() if codes else points
+        striking = self.schedule.striking(channels, span)
+        values = self._values(channels, striking)
+        kinds = {value if value in faults.LINE_FAULTS else None for value in values.values()}
+        if len(kinds) > 1 and len({point.span for point in points.values()}) > 1:
+            raise _Refusal(_ILLEGAL_ADDRESS)  # one reply cannot fail for only some channels: have them asked apart
+        struck |= by_kind(striking, values.values())
+        limit = struck["register_limit"].max_registers if "register_limit" in struck else self._max_registers
+        if span.length > limit and not is_bits:
+            raise _Refusal(_ILLEGAL_VALUE)
+        if not is_filled:
+            raise _Refusal(_ILLEGAL_ADDRESS)
+        if is_bits:
+            bits = {point.address: bool(self._raw(name, point, values[name])) for name, point in points.items()}
+            return pack_bitstring([bits[address] for address in range(span.start, span.end)])
+        return self._registers(span, points, codes, values, struck)
+
+    def _registers(
+        self,
+        span: Span,
+        points: Mapping[str, ModbusPoint],
+        codes: Mapping[str, int],
+        values: Mapping[str, float | str],
+        struck: Mapping[str, ScheduledFault],
+    ) -> bytes:
+        margin = 4  # registers, for values that the span cuts through
+        image, origin = bytearray(2 * (span.length + 2 * margin)), span.start - margin
+        for name, address in codes.items():
+            self._range_codes[name] = _range_for(self._points[name], values[name], self._range_codes.get(name))
+            image[2 * (address - origin) : 2 * (address - origin + 1)] = self._range_codes[name].to_bytes(2)
+        for name, point in points.items():
+            place = slice(at := 2 * (point.address - origin), at + point.size)
+            raw = self._raw(name, point, values[name])
+            if point.bit is not None and not isinstance(values[name], str):
+                raw = _with_bit(point, int(point.unpack(bytes(image[place]))), bool(raw))
+            wire = point.pack(raw)
+            if "swapped_words" in struck and struck["swapped_words"].channel in (None, name):
+                wire = b"".join(wire[index : index + 2] for index in range(point.size - 2, -1, -2))
+            image[place] = wire
+        first = 2 * (margin + ("off_by_one" in struck))
+        return bytes(image[first : first + 2 * span.length])
+
+    def _raw(self, name: str, point: ModbusPoint, value: float | str) -> float:
+        if not isinstance(value, str) and not math.isfinite(value):
+            value = point.interpret(value)
+        if not isinstance(value, str):
+            if point.ranges and point.range_address is not None and name not in self._range_codes:
+                self._range_codes[name] = _range_for(point, value, None)
+            return value >= 0.5 if point.bit is not None else raw_for(point, value, self._range_codes.get(name))
+        if value in faults.LINE_FAULTS or (value == faults.UNKNOWN_RANGE and point.range_address is not None):
+            return sum(point.limits) // 2
+        with suppress(StopIteration):
+            return next(raw for raw, fault in point.markers.items() if fault == value)
+        if point.is_float and value in _SPECIAL_FLOATS:
+            return _SPECIAL_FLOATS[value] * math.copysign(1, point.scale)
+        raise _Refusal(_EXCEPTION_CODES.get(value, _DEVICE_FAILURE))
+
+
+def _with_bit(point: ModbusPoint, raw: int, is_set: bool) -> int:
+    assert point.bit is not None
+    first, last = point.limits
+    raw = raw & ~(1 << point.bit) | is_set << point.bit
+    return (raw - first) % (last - first + 1) + first
