@@ -1,0 +1,32 @@
+"""The latest events or test points, as JSON that is encoded once."""
+
+from collections import deque
+from typing import Any
+
+import orjson
+
+
+class Journal:
+    """Bounded in count and in bytes; the oldest entries go first. They stay in the recording."""
+
+    def __init__(self, most: int, most_bytes: int) -> None:
+        self.entries: deque[bytes] = deque()
+        self.revision = 0
+        self._most, self._most_bytes = most, most_bytes
+        self._bytes = 0
+
+    def add(self, entry: dict[str, Any]) -> None:
+        # Copied, since orjson leaves a small result in a much larger allocation.
+        self.entries.append(bytes(memoryview(orjson.dumps(entry))))
+        self._bytes += len(self.entries[-1])
+        while len(self.entries) > self._most or self._bytes > self._most_bytes:
+            self._bytes -= len(self.entries.popleft())
+        self.revision += 1
+
+    def clear(self) -> None:
+        self.entries.clear()
+        self._bytes = 0
+        self.revision += 1
+
+    def as_json(self) -> orjson.Fragment:
+        return orjson.Fragment(b"[" + b",".join(self.entries) + b"]")

@@ -1,0 +1,149 @@
+"""The dashboard as one of the daemon's outputs: the port, the routes, and the rules for every request."""
+
+import asyncio
+import errno
+import logging
+import os
+import socket
+from typing import Any, Self
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
+
+from daq.config.web import WebSettings
+from daq.errors import RunError
+from daq.outputs import Host
+from daq.records import Record, SessionStart
+from daq.web.actions import MAX_BODY, Actions
+from daq.web.api import Api
+from daq.web.board import Board
+from daq.web.guard import Guard, read_token
+from daq.web.page import Page
+from daq.web.replies import Refusal, json_reply
+
+log = logging.getLogger("flowdaq")
+
+# A malformed request is the caller's mistake, and its report would quote headers, the token among them.
+_server_log = logging.getLogger("flowdaq.web")
+_server_log.addFilter(lambda entry: not (entry.exc_info and isinstance(entry.exc_info[1], HttpProcessingError)))
+
+MAX_CONNECTIONS = 200  # far below the usual limit on open files, which the recording and the buses share
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Dashboard:
+    name = "web"
+
+    def __init__(self, host: Host) -> None:
+        self.url = ""
+        self._host = host
+        self._settings = host.rig.web or WebSettings()
+        self._board = Board(host.rig, self._settings.max_data_age)
+
+    async def __aenter__(self) -> Self:
+        self._guard = Guard(self._settings, read_token(self._settings))
+        self._runner = web.AppRunner(self._application(), access_log=None, logger=_server_log, shutdown_timeout=0.5)
+        listener = await asyncio.to_thread(_listen, self._settings)
+        await self._runner.setup()
+        self._server = await asyncio.get_running_loop().create_server(self._accept, sock=listener)
+        self.url = _url(self._settings.host, listener.getsockname()[1])
+        log.info("Dashboard at %s", self.url)
+        if self._guard.actions == "off":
+            log.warning("The dashboard is read-only: beyond loopback, actions need web.token_file or web.token_env")
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._server.close()
+        transports = self._transports()
+        await self._runner.cleanup()
+        for transport in transports:
+            transport.abort()  # a plain close waits for a stuck browser to read
+        await asyncio.sleep(0)
+
+    def begin(self, session: SessionStart) -> None:
+        self._board.begin(session)
+
+    def submit(self, record: Record) -> None:
+        self._board.add(record)
+
+    def health(self) -> dict[str, Any]:
+        # There is no queue to overflow: a browser gets the latest scan when it asks.
+        return {"dropped": 0, "connections": len(self._transports())}
+
+    def _application(self) -> web.Application:
+        host, board, guard = self._host, self._board, self._guard
+        api, page = Api(host, board), Page(host, board, guard)
+        application = web.Application(middlewares=[self._guarded], client_max_size=MAX_BODY)
+        application.add_routes(
+            [
+                web.get("/", page.file),
+                web.get("/static/{name:.+}", page.file),
+                web.get("/ui/state", page.state),
+                web.get("/ui/trends", page.trends),
+                web.get("/api/latest", api.latest),
+                web.get("/api/test-points", api.test_points),
+                web.post("/api/actions/{kind}", Actions(host, board, guard).post),
+                web.get("/metrics", api.metrics),
+                web.get("/healthz", api.healthz),
+            ]
+        )
+        return application
+
+    @web.middleware
+    async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            self._guard.check_reader(request.headers)
+            reply = await handler(request)
+        except Refusal as refusal:
+            reply = json_reply({"error": refusal.message}, refusal.status, refusal.headers)
+        except web.HTTPMethodNotAllowed as error:
+            allowed = error.headers["Allow"]
+            reply = json_reply({"error": f"this route takes {allowed}"}, error.status, {"Allow": allowed})
+        except web.HTTPNotFound as error:
+            reply = json_reply({"error": "there is no such route; try /, /api/latest or /healthz"}, error.status)
+        reply.headers.update(_HEADERS)
+        return reply
+
+    def _transports(self) -> list[asyncio.Transport]:
+        """Oldest first."""
+        connections = self._runner.server.connections if self._runner.server else []
+        return [each.transport for each in connections if each.transport]
+
+    def _accept(self) -> asyncio.Protocol:
+        """Past the limit the oldest connection goes, so stuck ones cannot lock anybody out. A page just asks again."""
+        for transport in self._transports()[: 1 - MAX_CONNECTIONS]:
+            transport.abort()
+        assert self._runner.server
+        return self._runner.server()
+
+
+def _listen(settings: WebSettings) -> socket.socket:
+    host, port = settings.host, settings.port
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        address = socket.getaddrinfo(host, port, family, socket.SOCK_STREAM)[0][4]
+        return socket.create_server(address, family=family, dualstack_ipv6=host == "::")
+    except OSError as error:
+        remedies = {
+            errno.EADDRINUSE: "stop the program that has it, or choose another web.port (0 takes a free one)",
+            errno.EACCES: "choose a web.port above 1023",
+        }
+        remedy = remedies.get(error.errno or 0, "set web.host to an address of this computer")
+        cause = error.strerror if isinstance(error, socket.gaierror) else os.strerror(error.errno or 0)
+        raise RunError(f"the dashboard cannot listen on {host} port {port}: {cause}; {remedy}") from None
+
+
+def _url(host: str, port: int) -> str:
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
