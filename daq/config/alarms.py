@@ -26,7 +26,7 @@ RESULT_FIELDS: dict[str, tuple[str, ...]] = {
     "time_bad": ("s",),
     **dict.fromkeys(("cd", "reynolds", "pressure_ratio", *TYPE_FIELDS), ("1",)),
 }
-BUILT_IN = ("broker", "disk")  # the others have a colon in their name
+BUILT_IN = ("broker", "disk", "totals")  # the others have a colon in their name
 
 
 def _watchable(source: str, info: ValidationInfo) -> str:

@@ -100,6 +100,10 @@ class ChannelKind(NamedTuple):
         """A limit that the user gave for this channel; a plain number is in the channel's unit."""
         return quantity.value if quantity.unit.text else self.unit.to_si(quantity.number)
 
+    def as_read(self, value: float, ambient: float | None) -> float:
+        """A channel's value in its own unit, and gauge again if the transducer is."""
+        return self.unit.from_si(value - (ambient or 0.0) if self.reference == "gauge" else value)
+
     def difference_in_si(self, quantity: Quantity) -> float:
         return quantity.difference if quantity.unit.text else quantity.number * self.unit.factor
 

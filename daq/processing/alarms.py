@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from daq.config.alarms import RESULT_FIELDS, TYPE_FIELDS, AlarmSettings
+from daq.config.alarms import BUILT_IN, RESULT_FIELDS, TYPE_FIELDS, AlarmSettings
 from daq.config.rig import Rig
 from daq.errors import InputError, suggestion
 from daq.processing.flow_units import FlowUnits
@@ -37,7 +37,7 @@ class Alarms:
     def __init__(self, rig: Rig, units: Mapping[str, FlowUnits]) -> None:
         self._rules = [_user_rule(rig, name, alarm, units) for name, alarm in rig.alarms.items()]
         self._rules += [_unchoked_rule(meter) for meter in rig.meters]
-        self._conditions = {"broker", "disk", *(f"device:{device}" for device in rig.devices)}
+        self._devices = {f"device:{device}" for device in rig.devices}
         self._outside_since: dict[str, int] = {}
         self.listed: dict[str, AlarmState] = {}
 
@@ -89,8 +89,10 @@ class Alarms:
         return {"listed": [list(alarm) for alarm in self.listed.values()], "outside_since": dict(self._outside_since)}
 
     def restore(self, state: State) -> None:
-        known = self._conditions | {rule.name for rule in self._rules}
-        self.listed = {alarm[0]: AlarmState(*alarm) for alarm in state["listed"] if alarm[0] in known}
+        """Drops the alarms of rules and devices that have left the rig file, since nothing could clear them."""
+        known = {*BUILT_IN, *self._devices, *(rule.name for rule in self._rules)}
+        alarms = (AlarmState(*alarm) for alarm in state["listed"])
+        self.listed = {alarm.name: alarm for alarm in alarms if alarm.name in known or alarm.name.startswith("output:")}
         self._outside_since = dict(state["outside_since"])
 
 
