@@ -1,0 +1,70 @@
+"""What a session says of itself."""
+
+import platform
+import sqlite3
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from typing import Any, Literal
+
+from daq.config.rig import RigSource
+from daq.messages import channel_units
+from daq.records import Mode, SessionStart, State
+
+Origin = Literal["recorded", "recomputed", "imported"]
+# docs/session-format.md says what each means.
+Ending = Literal["stopped", "continued", "failed", "gap", "interrupted", "salvaged"]
+
+_LIBRARIES = ("flowdaq", "CoolProp", "fluids", "numpy", "pymodbus", "thermocouple-its90")
+
+
+@dataclass(frozen=True)
+class Header:
+    """Each field is a row of the `info` table."""
+
+    id: str
+    rig: str
+    mode: Mode
+    origin: Origin
+    start: float  # UTC
+    period: float
+    channels: dict[str, str]  # name: SI unit, in the order of the columns
+    meters: dict[str, dict[str, Any]]  # name: {"flow_unit": text, "type_fields": [...]}, in the order of the columns
+    rig_file: dict[str, Any]  # name, text and attachments
+    software: dict[str, str]
+    state: State
+    ordinal: int = 0  # rises from each of a rig's recordings to the next, whatever the wall clock does
+    derived_from: dict[str, Any] = field(default_factory=dict)
+    ending: Ending | None = None  # None while it is written, and after a kill until the next run has seen it
+
+    @property
+    def rig_source(self) -> RigSource:
+        return RigSource(self.rig_file["text"], self.rig_file["name"], self.rig_file["attachments"])
+
+
+def header_for(start: SessionStart, origin: Origin) -> Header:
+    rig, source = start.rig, start.rig.source
+    meters = {
+        name: {"flow_unit": meter.flow_unit.text, "type_fields": list(start.type_fields[name])}
+        for name, meter in rig.meters.items()
+    }
+    rig_file = {"name": source.name, "text": source.text, "attachments": dict(source.attachments)}
+    return Header(
+        start.id,
+        rig.rig,
+        start.mode,
+        origin,
+        start.time,
+        start.period,
+        channel_units(rig),
+        meters,
+        rig_file,
+        software_versions(),
+        start.state,
+    )
+
+
+@cache
+def software_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return libraries | {"Python": platform.python_version(), "SQLite": sqlite3.sqlite_version}

@@ -1,0 +1,210 @@
+"""Reads a session file, also while it is being written. Loads neither the rig file nor CoolProp."""
+
+import json
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from daq.errors import InputError
+from daq.records import Action, Event, Record, Result, Scan
+from daq.session.header import Header
+from daq.session.layout import APPLICATION_ID, FORMAT_VERSION, Layout, Row
+from daq.session.writer import log_of
+
+END = 2**62  # a `seq` beyond any scan
+_VALUES_A_CHUNK = 50_000
+
+
+class UnreadableSession(InputError):
+    """No session, or one that this release or this user cannot open."""
+
+
+class DamagedSession(UnreadableSession):
+    pass
+
+
+class RecordedEvent(NamedTuple):
+    seq: int
+    time: float
+    event: Event
+    outside: bool  # it came with the scan, not from processing
+
+
+@dataclass(frozen=True)
+class Extent:
+    end_seq: int = 0  # one past the last scan
+    end_time: float | None = None  # UTC of the last scan
+    duration: float = 0.0  # from the first scan to the last, on the monotonic clock
+
+
+class SessionReader:
+    """Use it from any thread, one at a time. No transaction outlasts a call, so it never holds up the recorder."""
+
+    def __init__(self, path: Path, *, salvaging: bool = False) -> None:
+        self.path = path
+        if not path.is_file():
+            raise UnreadableSession(f"{path}: there is no such session; `flowdaq sessions` lists them")
+        with self._explaining():
+            self._connection = _connect(path, salvaging)
+            try:
+                self.header = self._read_header()
+                self.layout = Layout(self.header)
+            except BaseException:
+                self.close()
+                raise
+        self.chunk_size = max(10, _VALUES_A_CHUNK // self.layout.width)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def extent(self) -> Extent:
+        """As of now: it grows while the session is being recorded."""
+        ends = "SELECT seq, time, clock_us FROM scans ORDER BY seq {} LIMIT 1"
+        if not (first := self.query(ends.format("ASC"))):
+            return Extent()
+        seq, time, clock_us = self.query(ends.format("DESC"))[0]
+        with self._explaining():
+            return Extent(seq + 1, time, (clock_us - first[0][2]) / 1e6)
+
+    def read(self, start: int, count: int) -> list[Record]:
+        """Up to `count` records from `seq` `start` on. Their results lack the fields that are only for live display."""
+        rows = self.rows(start, count)
+        layout, header = self.layout, self.header
+        with self._explaining():
+            scans, made = self._scans(rows)
+            results = (Result(layout.channels(r), layout.meters(r), made.get(r[0], ()), r[3]) for r in rows)
+            return [
+                Record(header.id, row[0], header.mode, scan, result)
+                for row, scan, result in zip(rows, scans, results, strict=True)
+            ]
+
+    def records(self, start: int = 0, stop: int = END) -> Iterator[Record]:
+        while start < stop and (chunk := self.read(start, min(self.chunk_size, stop - start))):
+            yield from (record for record in chunk if record.seq < stop)
+            start = chunk[-1].seq + 1
+
+    def scans(self, start: int = 0, stop: int = END) -> Iterator[tuple[list[int], list[Scan]]]:
+        """What processing was given, in chunks, with each scan's `seq`."""
+        for rows in self.chunks(start, stop, range(self.layout.readings_width)):
+            with self._explaining():
+                scans = self._scans(rows)[0]
+            yield [row[0] for row in rows], scans
+
+    def events(self, kind: str | None = None, start: int = 0, stop: int = END) -> Iterator[RecordedEvent]:
+        after = (start, -1)
+        wanted = "SELECT * FROM events WHERE (seq, n) > (?, ?) AND seq < ? AND kind = coalesce(?, kind)"
+        while rows := self.query(f"{wanted} ORDER BY seq, n LIMIT 500", (*after, stop, kind)):
+            with self._explaining():
+                events = [
+                    RecordedEvent(seq, time, Event(what, message, severity, subject, json.loads(data)), by == "outside")
+                    for seq, _, time, by, what, severity, subject, message, data in rows
+                ]
+            yield from events
+            after = rows[-1][:2]
+
+    def chunks(self, start: int = 0, stop: int = END, positions: Sequence[int] | None = None) -> Iterator[list[Row]]:
+        """Rows as stored, or only the columns at `positions`, which rise and begin with 0 (`seq`)."""
+        while rows := self.rows(start, self.chunk_size, stop, positions):
+            yield rows
+            start = rows[-1][0] + 1
+
+    def rows(self, start: int, count: int, stop: int = END, positions: Sequence[int] | None = None) -> list[Row]:
+        rows: list[Row] = []
+        for table, share in self.layout.tables.items():
+            chosen = [p for p in positions or range(self.layout.width) if share.start <= p < share.stop]
+            columns = ", ".join(f'{table}."{self.layout.names[position]}"' for position in (0, *chosen))
+            part = self.query(
+                f"SELECT {columns} FROM {table} WHERE seq >= ? AND seq < ? ORDER BY seq LIMIT ?", (start, stop, count)
+            )
+            # A later table may have grown since the first was read.
+            rows = part if table == "scans" else [(*row, *more[1:]) for row, more in zip(rows, part, strict=False)]
+        return rows
+
+    def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Any]:
+        with self._explaining():
+            return self._connection.execute(sql, parameters).fetchall()
+
+    def _scans(self, rows: list[Row]) -> tuple[list[Scan], dict[int, tuple[Event, ...]]]:
+        """Also the events that processing made, by `seq`."""
+        if not rows:
+            return [], {}
+        first, last = rows[0][0], rows[-1][0]
+        actions: dict[int, tuple[Action, ...]] = defaultdict(tuple)
+        for seq, _, kind, target, data in self.query(
+            "SELECT * FROM actions WHERE seq BETWEEN ? AND ? ORDER BY seq, n", (first, last)
+        ):
+            actions[seq] += (Action(kind, target, json.loads(data)),)
+        outside: dict[int, tuple[Event, ...]] = defaultdict(tuple)
+        made: dict[int, tuple[Event, ...]] = defaultdict(tuple)
+        for found in self.events(None, first, last + 1):
+            (outside if found.outside else made)[found.seq] += (found.event,)
+        readings = self.layout.readings
+        return [Scan(r[1], r[2], readings(r), actions.get(r[0], ()), outside.get(r[0], ())) for r in rows], made
+
+    def _read_header(self) -> Header:
+        if self.query("PRAGMA application_id")[0][0] != APPLICATION_ID:
+            raise self._foreign()
+        if (version := self.query("PRAGMA user_version")[0][0]) > FORMAT_VERSION:
+            raise UnreadableSession(
+                f"{self.path}: this session has format version {version}, from a newer flowdaq; "
+                f"this one reads up to version {FORMAT_VERSION}. Upgrade flowdaq to open it"
+            )
+        info = dict(self.query("SELECT key, value FROM info"))
+        header = Header(**{field.name: json.loads(info[field.name]) for field in fields(Header)})
+        names = [*header.channels, *header.meters, *(key for m in header.meters.values() for key in m["type_fields"])]
+        if not all(name.replace("-", "a").replace("_", "a").isalnum() for name in names):  # they go into SQL
+            raise ValueError("a column's name is garbled")
+        return header
+
+    def _foreign(self) -> UnreadableSession:
+        return NoSession(f"{self.path}: this is not a flowdaq session; `flowdaq import` makes one from a CSV file")
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, ValueError, LookupError, TypeError, AttributeError) as error:
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+            if code == sqlite3.SQLITE_NOTADB:
+                raise self._foreign() from None
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
+                raise DamagedSession(
+                    f"{self.path}: this session is damaged or cut short ({str(error)[:100]}); copy it again, "
+                    "or run `flowdaq sessions --repair` on its folder to keep what is whole"
+                ) from None
+            raise UnreadableSession(f"{self.path}: {error}; check that you may read it, and the disk") from None
+
+
+class NoSession(UnreadableSession):
+    """A file of some other kind."""
+
+
+def _connect(path: Path, salvaging: bool) -> sqlite3.Connection:
+    def opened(option: str) -> sqlite3.Connection:
+        connection = sqlite3.connect(f"{path.absolute().as_uri()}?{option}", uri=True, check_same_thread=False)
+        try:
+            if salvaging:  # SQLite then opens a file that is shorter than its header says
+                connection.execute("PRAGMA writable_schema = ON")
+            connection.execute("PRAGMA user_version")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    try:
+        return opened("mode=ro")
+    except sqlite3.OperationalError:
+        # A file that was left in WAL mode needs a writable folder, unless SQLite is told that nothing changes it.
+        if log_of(path).exists() and log_of(path).stat().st_size:
+            raise
+        return opened("immutable=1")
