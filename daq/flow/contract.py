@@ -4,6 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
+from daq.flow.flags import decode
+from daq.flow.numeric import Array, Real, Truth
 from daq.quality import Quality
 
 
@@ -41,6 +45,52 @@ class FlowResult:
     by_type: Mapping[str, float | None] = field(default_factory=dict)  # keys from Meter.type_fields
 
 
+class ConditionColumns(NamedTuple):
+    """Conditions at many moments. Each field is an array, or one value for all; NaN is a missing reading."""
+
+    p1: Real
+    t1: Real
+    p2: Real = None
+    dp: Real = None
+    humidity: Real = None
+    dew_point: Real = None
+    valves: tuple[Truth, ...] | None = None
+
+
+ErrorColumns = Mapping[str, Mapping[str, Real]]  # InputErrors, with an array or one value for each shift
+
+# The numbers of a FlowResult, in its order.
+RESULT_NUMBERS = (
+    "mass_flow",
+    "uncertainty",
+    "stagnation_pressure",
+    "stagnation_temperature",
+    "cd",
+    "reynolds",
+    "pressure_ratio",
+    "choked",
+)
+
+
+@dataclass(slots=True)
+class FlowColumns:
+    """Results at many moments."""
+
+    flag_bits: np.typing.NDArray[np.int64]  # flags.decode gives each one's quality and flags
+    numbers: dict[str, Array]  # RESULT_NUMBERS, then Meter.type_fields. NaN stands for None; `choked` is 0 or 1
+
+    def results(self) -> list[FlowResult]:
+        type_fields = list(self.numbers)[len(RESULT_NUMBERS) :]
+        columns = [
+            np.where(np.isnan(values), None, values > 0 if name == "choked" else values).tolist()  # type: ignore[call-overload]
+            for name, values in self.numbers.items()
+        ]
+        common, own = columns[: len(RESULT_NUMBERS)], columns[len(RESULT_NUMBERS) :]
+        verdicts = [decode(bits) for bits in self.flag_bits.tolist()]
+        by_type = [dict(zip(type_fields, row, strict=True)) for row in zip(*own, strict=True)]
+        return list(map(FlowResult, *zip(*verdicts, strict=True), *common, by_type)) if verdicts else []
+
+
 class Meter(Protocol):
     @property
     def type_fields(self) -> tuple[str, ...]:
@@ -48,6 +98,9 @@ class Meter(Protocol):
 
     def flow(self, conditions: Conditions, errors: InputErrors | None = None) -> FlowResult:
         """Never raises, and gives the same result whatever ran before."""
+
+    def flow_columns(self, conditions: ConditionColumns, errors: ErrorColumns | None = None) -> FlowColumns:
+        """`flow` for each row, to 1e-10 and with the same flags. Quickest with a few thousand rows or more."""
 
     def reference_density(self, pressure: float, temperature: float) -> float | None:
         """The dry gas's density, for standard volumes; None if it is no gas there."""

@@ -1,0 +1,151 @@
+"""Discharge coefficients as functions of the throat Reynolds number, Re = 4·qm/(π·d·μ0)."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from daq.flow import flags
+from daq.flow.numeric import Real, exp, fixed_point, maximum, minimum
+
+Range = tuple[float, float]
+_ANY: Range = (0.0, math.inf)
+
+
+def outside(value: Real, limits: Range) -> Real:
+    # The slack lets a value that was typed as the limit, in any unit, count as inside.
+    return (value < limits[0] * (1 - 1e-9)) | (value > limits[1] * (1 + 1e-9))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve(ABC):
+    reynolds: Range = _ANY
+    uncertainty: float | None = None  # relative, k = 2
+    unchecked: bool = False  # against the text of its source
+
+    @property
+    def needs_reynolds(self) -> bool:
+        return True
+
+    @abstractmethod
+    def solve(self, ideal_reynolds: Real) -> Real:
+        """Cd, given the Reynolds number that the flow would have at Cd = 1."""
+
+    def range_flags(self, reynolds: Real, throat: float, pipe: float | None) -> Real:
+        return flags.REYNOLDS_RANGE * outside(reynolds, self.reynolds)
+
+
+@dataclass(frozen=True)
+class Constant(Curve):
+    value: float
+
+    @property
+    def needs_reynolds(self) -> bool:
+        return False
+
+    def solve(self, ideal_reynolds: Real) -> Real:
+        return self.value
+
+    def __str__(self) -> str:
+        return f"{self.value:g}"
+
+
+@dataclass(frozen=True)
+class ClassicalVenturi(Constant):
+    """A constant that holds within limits on the pipe; `reynolds` is that of the pipe."""
+
+    pipe: Range = _ANY
+    beta: Range = _ANY
+
+    @property
+    def needs_reynolds(self) -> bool:
+        return True
+
+    def range_flags(self, reynolds: Real, throat: float, pipe: float | None) -> Real:
+        if pipe is None:
+            return flags.GEOMETRY_RANGE
+        geometry = outside(pipe, self.pipe) | outside(throat / pipe, self.beta)
+        return flags.GEOMETRY_RANGE * geometry | super().range_flags(reynolds * throat / pipe, throat, pipe)
+
+
+@dataclass(frozen=True)
+class PowerLaw(Curve):
+    """a − b·Re^−n, less (c − d·Re^−n)/(1 + exp(e − Re/f)) where the boundary layer turns turbulent.
+
+    >>> round(PRESETS["iso9300-2005-toroidal"].at(1e6), 5)
+    0.99318
+    """
+
+    a: float
+    b: float
+    n: float
+    transition: tuple[float, float, float, float] | None = None  # c, d, e, f
+
+    @cached_property
+    def lowest_reynolds(self) -> float:
+        """Cd is held below this, where it has fallen as steeply as √Re. Further on the flow has no solution."""
+        return math.exp(min(math.log(abs(self.b) * (1 + 2 * self.n) / self.a + 1e-300) / self.n, 700)) + 1e-9
+
+    def at(self, reynolds: Real) -> Real:
+        reynolds = maximum(reynolds, self.lowest_reynolds)
+        viscous = reynolds**-self.n
+        if self.transition is None:
+            return self.a - self.b * viscous
+        c, d, e, f = self.transition
+        return self.a - self.b * viscous - (c - d * viscous) / (1 + exp(minimum(e - reynolds / f, 700.0)))
+
+    def solve(self, ideal_reynolds: Real) -> Real:
+        return fixed_point(lambda cd: self.at(cd * ideal_reynolds), self.a, 1e-9)
+
+    def __str__(self) -> str:
+        text = f"{self.a:g} − {self.b:g}·Re^−{self.n:g}"
+        if self.transition is None:
+            return text
+        c, d, e, f = self.transition
+        return f"({text}) − ({c:g} − {d:g}·Re^−{self.n:g})/(1 + exp({e:g} − Re/{f:g}))"
+
+
+@dataclass(frozen=True)
+class Table(Curve):
+    """A certificate: linear in Re between its points, and held at the ends. Re/Cd must rise from point to point."""
+
+    points: Sequence[tuple[float, float]]
+    reynolds: Range = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reynolds", (self.points[0][0], self.points[-1][0]))
+
+    @cached_property
+    def _columns(self) -> tuple[Real, Real]:
+        reynolds, cd = np.array(self.points).T
+        return reynolds / cd, 1 / cd
+
+    def solve(self, ideal_reynolds: Real) -> Real:
+        # Where Cd is linear in Re, 1/Cd is linear in Re/Cd, so this needs no iteration.
+        cd = 1 / np.interp(ideal_reynolds, *self._columns)
+        return cd if isinstance(cd, np.ndarray) else float(cd)
+
+    def __str__(self) -> str:
+        return f"a table of {len(self.points)} points"
+
+
+PRESETS: dict[str, Curve] = {
+    "iso9300-2005-toroidal": PowerLaw(0.9959, 2.720, 0.5, reynolds=(2.1e4, 3.2e7), uncertainty=0.003),
+    "iso9300-2005-cylindrical": PowerLaw(
+        0.9976, 0.1388, 0.2, reynolds=(3.5e5, 1.1e7), uncertainty=0.003, unchecked=True
+    ),
+    "iso9300-2022-toroidal": PowerLaw(
+        0.9990, 3.415, 0.5, (0.0031, 0.690, 10, 120000), reynolds=(2.1e4, 3.2e7), uncertainty=0.003, unchecked=True
+    ),
+    "iso9300-2022-cylindrical": PowerLaw(
+        1.0, 6.341, 0.5, (0.009, 3.0, 6, 170000), reynolds=(1.5e5, 1.2e7), uncertainty=0.003, unchecked=True
+    ),
+    # Applied Fluid Dynamics Handbook, Table 7-7. The last row's lower limit is barely legible in our copy.
+    "venturi-rough-cast": ClassicalVenturi(0.984, (0.1, 0.8), (0.3, 0.75), reynolds=(2e5, 2e6), uncertainty=0.007),
+    "venturi-machined": ClassicalVenturi(0.995, (0.05, 0.25), (0.4, 0.75), reynolds=(2e5, 1e6), uncertainty=0.01),
+    "venturi-rough-welded": ClassicalVenturi(0.985, (0.2, 1.2), (0.4, 0.7), reynolds=(2e5, 2e6), uncertainty=0.015),
+    "venturi-universal": ClassicalVenturi(0.9797, reynolds=(4e4, 2e6), uncertainty=0.0075, unchecked=True),
+}

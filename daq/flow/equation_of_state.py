@@ -1,0 +1,153 @@
+"""Properties at a given density and temperature, which need no iteration, and the phase boundary.
+
+A phase is imposed on CoolProp, so it neither searches for one (100 ms for a mixture) nor leaves the dry branch
+inside the dome. Its states are not thread-safe, so each object here belongs to one meter.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from daq.flow.dew_line import dew_line, vapour_pressure
+from daq.flow.library import coolprop
+
+Composition = tuple[tuple[str, float], ...]  # CoolProp's names, and mole fractions
+
+
+class Point(NamedTuple):
+    density: float
+    temperature: float
+    pressure: float
+    enthalpy: float
+    entropy: float
+    cv: float
+    dp_dt: float  # at constant density
+    dp_drho: float  # at constant temperature
+
+    @property
+    def grueneisen(self) -> float:
+        """d ln T / d ln ρ along an isentrope."""
+        return self.dp_dt / (self.density * self.cv)
+
+    @property
+    def sound_speed_squared(self) -> float:
+        return self.dp_drho + self.temperature * self.dp_dt * self.dp_dt / (self.density * self.density * self.cv)
+
+
+def _single_phase_state(*fluids: str) -> Any:
+    state = coolprop().AbstractState("HEOS", "&".join(fluids))
+    state.specify_phase(coolprop().iphase_gas)
+    return state
+
+
+class EquationOfState:
+    """One pure fluid."""
+
+    def __init__(self, state: Any) -> None:
+        library = coolprop()
+        self._state = state
+        self._keys = (library.DmassT_INPUTS, library.iP, library.iT, library.iDmass)
+        self.molar_mass: float = state.molar_mass()
+        self.lowest_temperature: float = state.Tmin()
+        self.highest_temperature: float = state.Tmax()
+        self.highest_pressure: float = state.pmax()
+
+    def point(self, density: float, temperature: float) -> Point:
+        state = self._state
+        inputs, p, t, rho = self._keys
+        state.update(inputs, density, temperature)
+        slope = state.first_partial_deriv
+        thermal = state.hmass(), state.smass(), state.cvmass()
+        return Point(density, temperature, state.p(), *thermal, slope(p, t, rho), slope(p, rho, t))
+
+    def last_fundamental_derivative(self) -> float:
+        """1 + d ln c / d ln ρ along the isentrope, at the latest point. It only steers iterations."""
+        return float(self._state.fundamental_derivative_of_gas_dynamics())
+
+    def viscosity(self, density: float, temperature: float) -> float:
+        """NaN if CoolProp has no model, or the model fails here."""
+        try:
+            self._state.update(self._keys[0], density, temperature)
+            return float(self._state.viscosity())
+        except ValueError:
+            return math.nan
+
+    def is_gas(self, pressure: float, temperature: float) -> bool:
+        return pressure < vapour_pressure(self._state, temperature)
+
+    def liquid_density(self, temperature: float) -> float | None:
+        """Roughly, at saturation; None for a fluid that is handled only as a gas."""
+        library, state = coolprop(), self._state
+        subcritical = min(temperature, 0.999 * state.T_critical())
+        return float(state.saturation_ancillary(library.iDmolar, 0, library.iT, subcritical)) * self.molar_mass
+
+    def is_metastable(self, point: Point) -> bool:
+        if point.temperature >= self._state.T_critical():
+            return False
+        dense = point.density > self._state.rhomass_critical()
+        return bool(dense == self.is_gas(point.pressure, point.temperature))
+
+
+class _Mixture(EquationOfState):
+    def __init__(self, composition: Composition) -> None:
+        state = _single_phase_state(*(name for name, _ in composition))
+        state.set_mole_fractions([fraction for _, fraction in composition])
+        super().__init__(state)
+        self._parts = [(EquationOfState(_single_phase_state(name)), fraction) for name, fraction in composition]
+        self._dew_line = dew_line(composition)
+
+    def viscosity(self, density: float, temperature: float) -> float:
+        # CoolProp's own mixing rule. Its call builds each component anew, which takes twenty times as long.
+        moles = density / self.molar_mass
+        parts = [(part.viscosity(moles * part.molar_mass, temperature), share) for part, share in self._parts]
+        return math.prod(viscosity**share if viscosity > 0 else math.nan for viscosity, share in parts)
+
+    def is_gas(self, pressure: float, temperature: float) -> bool:
+        return temperature > self._dew_line.temperature(pressure)
+
+    def liquid_density(self, temperature: float) -> None:
+        return None
+
+    def is_metastable(self, point: Point) -> bool:
+        return not self.is_gas(point.pressure, point.temperature)
+
+
+class HumidAir(EquationOfState):
+    """Real dry air and ideal water vapour, each as if alone in the volume (Dalton's law)."""
+
+    _TRACE = 1e-9  # kg/m³: a density at which steam is an ideal gas
+
+    def __init__(self, air: EquationOfState, steam: EquationOfState, water: float) -> None:
+        super().__init__(air._state)
+        self._air, self._steam, self._water = air, steam, water
+        self.molar_mass = (1 - water) * air.molar_mass + water * steam.molar_mass
+        self._wet = water * steam.molar_mass / self.molar_mass  # by mass
+
+    def point(self, density: float, temperature: float) -> Point:
+        wet, dry = self._wet, 1 - self._wet
+        air, steam = self._air.point(dry * density, temperature), self._steam.point(self._TRACE, temperature)
+        gas_constant = steam.dp_dt / self._TRACE
+        return Point(
+            density,
+            temperature,
+            air.pressure + wet * density * gas_constant * temperature,
+            dry * air.enthalpy + wet * steam.enthalpy,
+            dry * air.entropy + wet * (steam.entropy - gas_constant * math.log(density)),
+            dry * air.cv + wet * steam.cv,
+            air.dp_dt + wet * density * gas_constant,
+            dry * air.dp_drho + wet * gas_constant * temperature,
+        )
+
+    def viscosity(self, density: float, temperature: float) -> float:
+        """By the rule of Herning and Zipperer: weighted by mole fraction and the root of the molar mass."""
+        dry = (1 - self._water) * math.sqrt(self._air.molar_mass)
+        wet = self._water * math.sqrt(self._steam.molar_mass)
+        air = self._air.viscosity((1 - self._wet) * density, temperature)
+        return (dry * air + wet * self._steam.viscosity(self._TRACE, temperature)) / (dry + wet)
+
+    def liquid_density(self, temperature: float) -> None:
+        return None
+
+
+def equation_of_state(composition: Composition) -> EquationOfState:
+    """Raises ValueError for a mixture that CoolProp has no parameters for."""
+    return _Mixture(composition) if len(composition) > 1 else EquationOfState(_single_phase_state(composition[0][0]))

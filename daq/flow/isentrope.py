@@ -1,0 +1,119 @@
+"""What a meter needs to know of a fluid: a state, and the isentropic expansion that starts there.
+
+Pressures along the way are given as a `drop`, ln(p0/p), which keeps its precision as the flow vanishes.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+from daq.flow.numeric import Real, Truth, exp, mean_decay, mean_growth, minimum, sqrt
+
+GAS_CONSTANT = 8.31446261815324  # J/(mol·K), exact in the SI
+
+
+class Isentrope(Protocol):
+    """The fluid at rest at one state."""
+
+    pressure: Real
+    temperature: Real
+    density: Real
+    molar_mass: Real
+    exponent: Real  # κ = ρc²/p
+    liquid: bool
+
+    @property
+    def viscosity(self) -> Real:
+        """NaN where it is not known."""
+
+    @property
+    def critical_drop(self) -> Real:
+        """Where the expansion reaches the speed of sound."""
+
+    @property
+    def critical_flux(self) -> Real:
+        """ρ*·c*, in kg/(m²·s)."""
+
+    def expand(self, drop: Real) -> tuple[Real, Real, Real]:
+        """The density there, then ln(T0/T) and the velocity squared, both divided by the drop."""
+
+    def at(self, drop: Real) -> "Isentrope":
+        """The state there."""
+
+    def changes_phase(self, drop: Real) -> Truth:
+        """Whether the fluid would condense or boil there, given time."""
+
+
+class Fluid(Protocol):
+    def isentrope(self, pressure: Real, temperature: Real, water: Real = None) -> Isentrope:
+        """`water` is the mole fraction of vapour in humid air."""
+
+    def gas_density(self, pressure: float, temperature: float) -> float | None:
+        """None if it is no gas there."""
+
+
+def restriction_factor(stagnation: Isentrope, drop: Real) -> Real:
+    """Smith's N: the isentropic mass flux over the flux at choking, and 1 beyond."""
+    subsonic = minimum(drop, stagnation.critical_drop)
+    density, _, work = stagnation.expand(subsonic)
+    # Dividing by the same expression at choking makes N meet 1 exactly there.
+    critical_density, _, critical_work = stagnation.expand(stagnation.critical_drop)
+    return minimum(density / critical_density * sqrt(work * subsonic / (critical_work * stagnation.critical_drop)), 1.0)
+
+
+def perfect_critical_drop(exponent: Real) -> Real:
+    """−ln r*, with r* = (2/(κ+1))^(κ/(κ−1)); regular at κ = 1.
+
+    >>> round(math.exp(-perfect_critical_drop(1.4)), 5)
+    0.52828
+    """
+    return exponent / 2 * mean_growth((exponent - 1) / 2)
+
+
+def perfect_flux_squared(exponent: Real, drop: Real) -> Real:
+    """(ρu)²/(p0·ρ0) = 2κ/(κ−1) · r^(2/κ) · (1 − r^((κ−1)/κ)), which is Jobson's K².
+
+    >>> round(perfect_flux_squared(1.4, perfect_critical_drop(1.4)) ** 0.5, 5)
+    0.68473
+    """
+    return 2 * drop * exp(-2 * drop / exponent) * mean_decay(drop - drop / exponent)
+
+
+@dataclass(frozen=True)
+class PerfectGas:
+    gamma: float
+    molar_mass: Real
+    viscosity: Real = math.nan
+
+    def isentrope(self, pressure: Real, temperature: Real, water: Real = None) -> Isentrope:
+        return _PerfectIsentrope(self, pressure, temperature)
+
+    def gas_density(self, pressure: float, temperature: float) -> float:
+        return float(self.isentrope(pressure, temperature).density)
+
+
+class _PerfectIsentrope:
+    liquid = False
+
+    def __init__(self, gas: PerfectGas, pressure: Real, temperature: Real) -> None:
+        self._gas = gas
+        self.pressure = pressure
+        self.temperature = temperature
+        self.molar_mass = gas.molar_mass
+        self.density = pressure * gas.molar_mass / (GAS_CONSTANT * temperature)
+        self.exponent: Real = gas.gamma
+        self.viscosity = gas.viscosity
+        self.critical_drop = perfect_critical_drop(gas.gamma)
+        self.critical_flux = sqrt(pressure * self.density * perfect_flux_squared(gas.gamma, self.critical_drop))
+
+    def expand(self, drop: Real) -> tuple[Real, Real, Real]:
+        cooling = 1 - 1 / self.exponent
+        work = 2 * self.pressure / self.density * mean_decay(cooling * drop)
+        return self.density * exp(-drop / self.exponent), cooling, work
+
+    def at(self, drop: Real) -> Isentrope:
+        temperature = self.temperature * exp(drop / self.exponent - drop)
+        return _PerfectIsentrope(self._gas, self.pressure * exp(-drop), temperature)
+
+    def changes_phase(self, drop: Real) -> Truth:
+        return False

@@ -1,0 +1,176 @@
+"""What every meter does around its element: screen the readings, solve, and judge the result."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.flow import cutoff, flags
+from daq.flow.columns import one_row, row_count, rows_of
+from daq.flow.contract import (
+    RESULT_NUMBERS,
+    ConditionColumns,
+    Conditions,
+    ErrorColumns,
+    FlowColumns,
+    FlowResult,
+    InputErrors,
+)
+from daq.flow.cutoff import Cutoff, difference_uncertainty
+from daq.flow.flags import NoResult
+from daq.flow.numeric import Array, Real, Truth, anywhere, clip, exp, log1p, maximum, where
+from daq.flow.stagnation import Installation, Readings, Solution
+from daq.flow.uncertainty import Budget, Tolerances, budget_of, combined
+
+_LARGEST_READING = 1e12
+_LOWEST_PRESSURE = 1e-6
+_VACUUM_NOISE = 0.02  # of p1: how far below zero p2 may read
+_BOILING_MARGIN = 0.05  # in ln p: about 1.5 K for water
+_CHUNK = 8192  # rows at a time, so that the arrays stay in the processor's cache
+_FAILURES = (ValueError, ArithmeticError)
+
+
+class Screened(NamedTuple):
+    readings: Readings  # at no flow: with the largest difference that could hide there
+    flags: Real
+    idle: Truth
+    ratio: Real  # p2/p1
+
+
+@dataclass(frozen=True)
+class FlowMeter:
+    setup: Installation
+    cutoff: Cutoff = field(default_factory=Cutoff)
+    tolerances: Tolerances = field(default_factory=Tolerances)
+
+    @property
+    def type_fields(self) -> tuple[str, ...]:
+        return self.setup.element.type_fields
+
+    def reference_density(self, pressure: float, temperature: float) -> float | None:
+        return self.setup.fluid.gas_density(pressure, temperature)
+
+    def flow(self, conditions: Conditions, errors: InputErrors | None = None) -> FlowResult:
+        bits, numbers = self._point(conditions, errors)
+        known = [number if abs(number) < math.inf else None for number in numbers]
+        mass_flow, uncertainty, p0, t0, cd, reynolds, ratio, choked, *own = known
+        quality, names = flags.decode(bits)
+        by_type = dict(zip(self.setup.element.type_fields, own, strict=True))
+        choked = None if choked is None else bool(choked)
+        return FlowResult(quality, names, mass_flow, uncertainty, p0, t0, cd, reynolds, ratio, choked, by_type)
+
+    def flow_columns(self, conditions: ConditionColumns, errors: ErrorColumns | None = None) -> FlowColumns:
+        count = row_count(conditions)
+        names = (*RESULT_NUMBERS, *self.type_fields)
+        bits, numbers = np.zeros(count, np.int64), np.empty((len(names), count))
+        with np.errstate(all="ignore"):
+            for start in range(0, count, _CHUNK):
+                rows = slice(start, min(start + _CHUNK, count))
+                self._chunk(*rows_of(conditions, errors, rows), bits[rows], numbers[:, rows])
+        numbers[np.isinf(numbers)] = np.nan
+        return FlowColumns(bits, dict(zip(names, numbers, strict=True)))
+
+    def screen(self, conditions: Conditions | ConditionColumns, errors: ErrorColumns | None) -> Screened:
+        p1, t1, p2, dp, humidity, dew_point, valves = conditions
+        element, by_difference = self.setup.element, dp is not None
+        valid = (p1 >= 0) & (p1 < _LARGEST_READING) & (t1 > 0) & (t1 < _LARGEST_READING)
+        raised, idle = 0, False
+        if dew_point is not None:
+            valid, raised = valid & (dew_point > 0), flags.HUMIDITY_RANGE * (dew_point > t1)
+        elif humidity is not None:
+            valid, raised = valid & (abs(humidity) < 2), flags.HUMIDITY_RANGE * ((humidity < 0) | (humidity > 1))
+        if valves is not None:
+            valid = valid & (len(valves) == element.valve_count)
+            idle = sum(valves) == 0
+        pressure = maximum(p1, _LOWEST_PRESSURE)
+        if p2 is None and dp is None:
+            valid, idle = valid & element.assumes_choking, idle | (p1 == 0)
+            raised, drop, ratio = raised | flags.CHOKE_UNCHECKED, math.inf, math.nan
+        else:
+            difference = dp if by_difference else p1 - p2
+            band = cutoff.DIFFERENTIAL_CELL if by_difference else cutoff.TWO_TRANSDUCERS
+            doubt = difference_uncertainty(errors, by_difference) if errors else 0.0
+            least, reverse = self.cutoff.limits(p1, cutoff.SONIC if element.assumes_choking else band, doubt)
+            valid = valid & (difference <= p1 * (1 + _VACUUM_NOISE)) & (difference > -_LARGEST_READING)
+            # Behind shut valves the pressure can be anything.
+            raised = raised | flags.REVERSE_FLOW * where(idle, False, difference < reverse)
+            raised = raised | flags.P2_BELOW_ZERO * (difference > p1)
+            idle, ratio = idle | (difference <= least), maximum(1 - difference / pressure, 0.0)
+            drop = -log1p(-clip(where(idle, maximum(least, doubt), difference) / pressure, 1e-30, 1 - 1e-12))
+        raised = where(valid, raised, flags.INVALID_INPUT)
+        return Screened(Readings(pressure, t1, drop, humidity, dew_point, valves, by_difference), raised, idle, ratio)
+
+    def budget(self, readings: Readings, solution: Solution, errors: ErrorColumns) -> Budget:
+        return budget_of(self.setup, readings, solution, errors, self.tolerances)
+
+    def _evaluate(self, screened: Screened, errors: ErrorColumns | None) -> tuple[Real, list[Real]]:
+        """Flags and numbers as if there is flow, with NaN for those that do not apply."""
+        readings = screened.readings
+        solution = self.setup.solve(readings)
+        inlet, passage, _ = solution
+        stagnation, mass_flow, by_type = inlet.stagnation, passage.mass_flow, passage.by_type
+        raised = screened.flags | passage.flags
+        changes_phase = stagnation.changes_phase(passage.throat_drop)
+        if stagnation.liquid:
+            raised |= flags.LIQUID | flags.CAVITATION * changes_phase
+            if self.setup.liquid is None and stagnation.changes_phase(_BOILING_MARGIN):
+                raised |= flags.NEAR_SATURATION
+        else:
+            raised = raised | flags.CONDENSATION * changes_phase
+        uncertainty = math.nan
+        if errors and anywhere(mass_flow > 0):
+            uncertainty = mass_flow * combined(self.budget(readings, solution, errors))
+        unread = (not self.setup.element.on_static_state) - self.setup.total_tap
+        ratio = screened.ratio * exp(-unread * inlet.approach)
+        if readings.drop is math.inf:
+            by_type = (by_type[0], math.nan)  # the choke margin
+        state = stagnation.pressure, stagnation.temperature
+        return raised, [mass_flow, uncertainty, *state, passage.cd, passage.reynolds, ratio, passage.choked, *by_type]
+
+    def _at_rest(self, screened: Screened, hidden_flow: Real, errors: ErrorColumns | None) -> tuple[Real, list[Real]]:
+        """No flow, uncertain by as much as could pass unseen."""
+        p1, t1 = screened.readings[:2]
+        numbers = [0.0, hidden_flow if errors else math.nan, p1, t1, math.nan, 0.0, screened.ratio, False]
+        return flags.NO_FLOW, numbers + [math.nan] * len(self.type_fields)
+
+    def _point(self, conditions: Conditions, errors: InputErrors | None) -> tuple[int, list[Real]]:
+        screened = self.screen(conditions, errors)
+        failure = screened.flags & flags.BAD_FLAGS
+        if not failure:
+            try:
+                bits, numbers = self._evaluate(screened, errors) if errors or not screened.idle else (0, [0.0])
+                failure = 0 if 0 <= numbers[0] < math.inf else self._reason(screened.readings)
+            except NoResult as reason:
+                failure = reason.flag
+            except _FAILURES:
+                failure = flags.OUTSIDE_EOS
+            if screened.idle:  # also when the line has gone cold and wet
+                return self._at_rest(screened, math.nan if failure else numbers[0], errors)
+        if failure:
+            return failure, [math.nan] * (len(RESULT_NUMBERS) + len(self.type_fields))
+        return bits, numbers
+
+    def _chunk(self, conditions: ConditionColumns, errors: ErrorColumns | None, bits: Real, numbers: Array) -> None:
+        screened = self.screen(conditions, errors)
+        refused = screened.flags & flags.BAD_FLAGS
+        # A refused reading must not send the fluid off to fit a tile.
+        p1 = np.where(refused, np.nan, screened.readings.p1)
+        screened = screened._replace(readings=screened.readings._replace(p1=p1))
+        try:
+            flowing_bits, flowing = self._evaluate(screened, errors)
+        except NoResult:
+            flowing_bits, flowing = 0, [math.nan] * len(numbers)
+        resting_bits, resting = self._at_rest(screened, flowing[0], errors)
+        bits[:] = np.where(refused, refused, np.where(screened.idle, resting_bits, flowing_bits))
+        for row, moving, still in zip(numbers, flowing, resting, strict=True):
+            row[:] = np.where(screened.idle, still, moving)
+        numbers[:, refused != 0] = np.nan
+        # What the fitted surfaces do not cover goes through the exact solver, a row at a time.
+        solved = np.isfinite(numbers[:2] if errors else numbers[:1]).all(axis=0)
+        for index in np.flatnonzero((refused == 0) & ~solved):
+            bits[index], numbers[:, index] = self._point(*one_row(conditions, errors, index))
+
+    def _reason(self, readings: Readings) -> int:
+        viscosity = self.setup.inlet(readings, 0.0, 0.0).stagnation.viscosity
+        return flags.NO_SOLUTION if viscosity > 0 else flags.OUTSIDE_EOS

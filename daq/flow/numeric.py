@@ -1,0 +1,124 @@
+"""Arithmetic that works on a float and on an array alike, so that each equation is written once.
+
+On floats a failure raises ArithmeticError or ValueError; on arrays it leaves NaN. The solvers hold each element
+still once it has converged, so an element's result does not depend on its neighbours.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Real: TypeAlias = Any  # a float, or an array of them
+Truth: TypeAlias = Any  # a bool, or an array of them
+Array: TypeAlias = np.typing.NDArray[np.float64]
+
+TINY = 1e-100  # keeps 0/0 out of a quotient that has a limit
+_MAX_STEPS = 60
+_ndarray = np.ndarray
+
+
+def exp(x: Real) -> Real:
+    return np.exp(x) if type(x) is _ndarray else math.exp(x)
+
+
+def log(x: Real) -> Real:
+    return np.log(x) if type(x) is _ndarray else math.log(x)
+
+
+def log1p(x: Real) -> Real:
+    return np.log1p(x) if type(x) is _ndarray else math.log1p(x)
+
+
+def expm1(x: Real) -> Real:
+    return np.expm1(x) if type(x) is _ndarray else math.expm1(x)
+
+
+def sqrt(x: Real) -> Real:
+    return np.sqrt(x) if type(x) is _ndarray else math.sqrt(x)
+
+
+def where(condition: Truth, then: Real, otherwise: Real) -> Real:
+    if type(condition) is _ndarray:
+        return np.where(condition, then, otherwise)
+    return then if condition else otherwise
+
+
+def minimum(a: Real, b: Real) -> Real:
+    if type(a) is _ndarray or type(b) is _ndarray:
+        return np.minimum(a, b)
+    return b if b < a else a
+
+
+def maximum(a: Real, b: Real) -> Real:
+    if type(a) is _ndarray or type(b) is _ndarray:
+        return np.maximum(a, b)
+    return b if b > a else a
+
+
+def clip(x: Real, low: Real, high: Real) -> Real:
+    if type(x) is _ndarray or type(low) is _ndarray or type(high) is _ndarray:
+        return np.minimum(np.maximum(x, low), high)
+    return low if x < low else high if x > high else x
+
+
+def anywhere(condition: Truth) -> bool:
+    return bool(condition.any()) if type(condition) is _ndarray else condition  # type: ignore[no-any-return]
+
+
+def mean_decay(z: Real) -> Real:
+    """(1 − e^−z)/z, which is 1 at z = 0.
+
+    >>> mean_decay(0.0), round(mean_decay(1.0), 6)
+    (1.0, 0.632121)
+    """
+    z = -z - TINY
+    return expm1(z) / z
+
+
+def mean_growth(z: Real) -> Real:
+    """ln(1 + z)/z, which is 1 at z = 0."""
+    z = z + TINY
+    return log1p(z) / z
+
+
+def secant_step(x: Real, mapped: Real, last_x: Real, last_mapped: Real) -> Real:
+    """The step towards the fixed point of a map that took `x` to `mapped`, and `last_x` to `last_mapped`."""
+    return (mapped - x) / (1 - clip((mapped - last_mapped) / (x - last_x + TINY), -20.0, 0.97))
+
+
+def fixed_point(function: Callable[[Real], Real], start: Real, tolerance: float) -> Real:
+    """The x that a contracting function maps to itself, or NaN.
+
+    >>> round(fixed_point(math.cos, 1.0, 1e-12), 9)
+    0.739085133
+    """
+    last_x = start
+    x = last_mapped = function(start)
+    for _ in range(_MAX_STEPS):
+        mapped = function(x)
+        pending = abs(mapped - x) > tolerance
+        if not anywhere(pending):
+            return mapped
+        x, last_x, last_mapped = x + pending * secant_step(x, mapped, last_x, last_mapped), x, mapped
+    return where(pending, math.nan, mapped)
+
+
+def root_between(function: Callable[[Real], Real], a: Real, b: Real, tolerance: float) -> Real:
+    """Where a function that changes sign from a to b is within the tolerance of zero, by the Illinois method.
+
+    >>> round(root_between(lambda x: x * x - 2, 0.0, 2.0, 1e-12), 9)
+    1.414213562
+    """
+    at_a, at_b = function(a), function(b)
+    for _ in range(_MAX_STEPS):
+        pending = abs(at_b) > tolerance
+        if not anywhere(pending):
+            break
+        x = b - pending * at_b * (b - a) / (at_b - at_a + TINY)
+        at_x = function(x)
+        crossed = at_x * at_b < 0
+        a, at_a = where(crossed, b, a), where(crossed, at_b, at_a / 2)
+        b, at_b = x, at_x
+    return b

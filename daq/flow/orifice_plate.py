@@ -1,0 +1,109 @@
+"""An orifice plate to ISO 5167-2, with the coefficients of the fluids library, which checks no limits itself.
+
+qm = C · ε · A · sqrt(2·ρ1·dp / (1 − β⁴))
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from fluids.flow_meter import C_Reader_Harris_Gallagher, orifice_expansibility
+
+from daq.flow import flags
+from daq.flow.discharge import Table, outside
+from daq.flow.element import QUARTER_PI, Element, Inlet, Passage, throat_reynolds
+from daq.flow.numeric import Real, exp, expm1, maximum, sqrt
+from daq.flow.venturi import held_drop
+
+Taps = Literal["corner", "flange", "d-d2"]
+
+_LOWEST_RATIO = 0.75
+_SMALL_PIPE = 0.07112
+# The library takes one point at a time, so C is tabulated: finely enough to stay within 1e-7 of it.
+_PIPE_REYNOLDS = np.geomspace(100.0, 1e10, 8000)
+_GROWTH_STEP = 0.005  # of the bore, between the three tables that thermal expansion interpolates
+
+
+@dataclass(frozen=True)
+class OrificePlate(Element):
+    throat: float
+    pipe: float
+    taps: Taps
+    exponent: float | None = None
+    expands: bool = False
+
+    type_fields = ("expansion_factor",)
+    on_static_state = True
+
+    def __post_init__(self) -> None:
+        _ = self._tables  # now, and not during the first scan
+
+    @property
+    def in_range(self) -> bool:
+        beta = self.throat / self.pipe
+        return not (outside(self.throat, (0.0125, 1)) or outside(self.pipe, (0.05, 1)) or outside(beta, (0.1, 0.75)))
+
+    def passage(self, inlet: Inlet) -> Passage:
+        static = inlet.stagnation.at(inlet.approach)
+        exponent = self.exponent or static.exponent
+        diameter = self.throat * inlet.growth
+        beta4 = (diameter / self.pipe) ** 4
+        drop, choked = held_drop(inlet, exponent, beta4)
+        ratio, fall = exp(-drop), -expm1(-drop)
+        expansion = orifice_expansibility(self.pipe, diameter, 1.0, ratio, exponent)
+        flux = expansion * sqrt(2 * static.density * static.pressure * fall / (1 - beta4))
+        ideal = QUARTER_PI * diameter * diameter * flux
+        ideal_reynolds = throat_reynolds(ideal, self.pipe, static.viscosity)
+        cd = self._coefficient(ideal_reynolds, inlet.growth)
+        pipe_reynolds = cd * ideal_reynolds
+        raised = (
+            flags.GEOMETRY_RANGE * (not self.in_range)
+            | flags.REYNOLDS_RANGE * (pipe_reynolds < self._lowest_reynolds)
+            | flags.RATIO_RANGE * (outside(ratio, (_LOWEST_RATIO, 1)) & (not static.liquid))
+            | flags.PAST_CRITICAL * choked
+        )
+        return Passage(
+            mass_flow=cd * ideal,
+            cd=cd,
+            reynolds=throat_reynolds(cd * ideal, diameter, inlet.stagnation.viscosity),
+            choked=choked,
+            throat_drop=inlet.approach + drop,
+            flags=raised,
+            by_type=(expansion,),
+            diameter=diameter,
+            cd_uncertainty=sqrt(self._cd_uncertainty(pipe_reynolds) ** 2 + (0.035 * fall / exponent) ** 2),
+            diameter_sensitivity=2 / (1 - beta4),
+        )
+
+    def _coefficient(self, ideal_reynolds: Real, growth: Real) -> Real:
+        if not self.expands:
+            return self._tables[0].solve(ideal_reynolds)
+        smaller, nominal, larger = (table.solve(ideal_reynolds) for table in self._tables)
+        steps = (growth - 1) / _GROWTH_STEP
+        return nominal + steps * (larger - smaller + steps * (larger - 2 * nominal + smaller)) / 2
+
+    @cached_property
+    def _tables(self) -> list[Table]:
+        taps = "D" if self.taps == "d-d2" else self.taps
+
+        def table(bore: float) -> Table:
+            # With unit density and viscosity, this mass flow has the wanted Reynolds number.
+            flows = [(reynolds, reynolds * math.pi * self.pipe / 4) for reynolds in _PIPE_REYNOLDS.tolist()]
+            return Table([(re, C_Reader_Harris_Gallagher(self.pipe, bore, 1.0, 1.0, flow, taps)) for re, flow in flows])
+
+        return [table(self.throat * (1 + step * _GROWTH_STEP)) for step in ((-1, 0, 1) if self.expands else (0,))]
+
+    @property
+    def _lowest_reynolds(self) -> float:
+        beta = self.throat / self.pipe
+        if self.taps == "flange":
+            return max(5000.0, 170_000 * beta * beta * self.pipe)
+        return 16_000 * beta * beta if beta > 0.56 else 5000.0
+
+    def _cd_uncertainty(self, pipe_reynolds: Real) -> Real:
+        beta = self.throat / self.pipe
+        percent = max(0.7 - beta, 0.5, 1.667 * beta - 0.5)
+        percent += 0.9 * maximum(0.75 - beta, 0.0) * max(_SMALL_PIPE - self.pipe, 0.0) / 0.0254
+        return (percent + 0.5 * (beta > 0.5) * (pipe_reynolds < 1e4)) / 100

@@ -1,0 +1,86 @@
+"""From what the probes read to the stagnation state, solved together with the flow.
+
+s(p0, T0) = s(p1, T1)        h(p0, T0) = h(p1, T1) + u²/2
+qm = ρ(p1, T1) · u · πD²/4   Tm = T1 + Rf · (T0 − T1)
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from daq.flow import flags
+from daq.flow.element import QUARTER_PI, Element, Inlet, Passage
+from daq.flow.flags import NoResult
+from daq.flow.humidity import water_fraction
+from daq.flow.isentrope import Fluid
+from daq.flow.numeric import TINY, Real, Truth, anywhere, clip, exp, expm1, maximum, minimum, secant_step, where
+
+_MAX_STEPS = 40
+_TOLERANCE = 1e-8
+_LARGEST_APPROACH = 0.4  # ln(p0/p1); the pipe itself is near choking there
+
+
+class Readings(NamedTuple):
+    p1: Real
+    t1: Real
+    drop: Real  # ln(p1/p2)
+    humidity: Real
+    dew_point: Real
+    valves: tuple[Truth, ...] | None
+    by_difference: bool  # dp was measured, not p2
+
+
+class Solution(NamedTuple):
+    inlet: Inlet
+    passage: Passage
+    cooling: Real  # ln(T0/T1) / ln(p0/p1)
+
+
+@dataclass(frozen=True)
+class Installation:
+    """An element, its fluid, and how the inlet is measured."""
+
+    element: Element
+    fluid: Fluid
+    pipe: float | None = None  # None: fed from a plenum
+    recovery_factor: float = 0.75
+    total_tap: bool = False  # p1 comes from an impact tube
+    expansion_coefficient: float = 0.0
+    expansion_reference: float = 293.15
+    liquid: bool | None = False  # what the meter is meant for; None takes either
+
+    def inlet(self, readings: Readings, approach: Real, cooling: Real) -> Inlet:
+        p1, t1, drop, humidity, dew_point, valves, _ = readings
+        pressure = p1
+        if not self.total_tap:
+            pressure, drop = p1 * exp(approach), drop + approach
+        temperature = t1 / (1 + (1 - self.recovery_factor) * expm1(-cooling * approach))
+        stagnation = self.fluid.isentrope(pressure, temperature, water_fraction(p1, t1, humidity, dew_point))
+        if self.liquid is not None and stagnation.liquid != self.liquid:
+            raise NoResult(flags.LIQUID_AT_INLET if stagnation.liquid else flags.GAS_AT_INLET)
+        growth = 1 + self.expansion_coefficient * (t1 - self.expansion_reference)
+        return Inlet(stagnation, approach, drop, growth, valves)
+
+    def solve(self, readings: Readings) -> Solution:
+        """The mass flow is NaN where there is no solution."""
+        approach = cooling = last_approach = last_needed = 0.0
+        scale = minimum(readings.drop, 1.0)
+        highest = minimum(readings.drop, _LARGEST_APPROACH) if self.total_tap else _LARGEST_APPROACH
+        for step in range(_MAX_STEPS):
+            inlet = self.inlet(readings, approach, cooling)
+            passage = self.element.passage(inlet)
+            if self.pipe is None:
+                return Solution(inlet, passage, cooling)
+            density, new_cooling, work = inlet.stagnation.expand(approach)
+            velocity = passage.mass_flow / (QUARTER_PI * self.pipe * self.pipe * density)
+            needed = velocity * velocity / work
+            miss = maximum(abs(needed - approach) / scale, abs(new_cooling - cooling) * approach)
+            # Two fitted tiles meet with a step of about 1e-7, which a solution that lies on it cannot get under.
+            pending = miss > (_TOLERANCE if step < _MAX_STEPS / 2 else 100 * _TOLERANCE)
+            if not anywhere(pending):
+                return Solution(inlet, passage, cooling)
+            stride = secant_step(approach, needed, last_approach, last_needed) if step else needed
+            last_approach, last_needed = approach, needed
+            approach = clip(approach + pending * stride, TINY, highest)
+            cooling = where(pending, new_cooling, cooling)
+        return Solution(inlet, passage._replace(mass_flow=where(pending, math.nan, passage.mass_flow)), cooling)

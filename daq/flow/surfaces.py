@@ -1,0 +1,200 @@
+"""A real gas by polynomials fitted to the exact solver: tens of times faster, and able to take arrays.
+
+Pressure, temperature and humidity are cut into a fixed grid of tiles. A tile is fitted when it is first needed and
+then compared with the exact solver between its nodes. One that misses is quartered; one that still misses, or comes
+near a phase boundary, is left to the exact solver. The grid is fixed, so no result depends on what ran before.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from daq.flow.equation_of_state import Composition
+from daq.flow.isentrope import GAS_CONSTANT, Isentrope
+from daq.flow.numeric import Array, Real, Truth, exp, log, log1p, sqrt
+from daq.flow.real_gas import ExactFluid, ExactIsentrope
+
+TOLERANCE = 2e-7  # of each property, at the points of the self-check
+_LEVELS = (1, 2, 4)  # tiles along each side of a coarsest one
+_PRESSURE_KNEE = 1e6  # tiles are even in p below this and in ln p above, as the departure from an ideal gas is
+_PRESSURE_STEP, _TEMPERATURE_STEP, _WATER_STEP = 0.25, 0.05, 0.02
+_LEAST_SUPERHEAT = 1.01  # of T over the dew temperature, all the way to the throat
+_MOST_TILES = 10_000  # of 3 to 9 kB each
+
+_PROPERTIES = 6  # then three polynomials along the isentrope
+_TERMS = 7
+_ALONG = (1 - np.cos(np.pi * np.arange(_TERMS) / (_TERMS - 1))) / 2  # as fractions of the critical drop
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(_ALONG, increasing=True))
+# The Padua points, on which a quartic in two variables interpolates almost as well as it can.
+_NODES = [
+    (math.cos(i * math.pi / 4), -math.cos(j * math.pi / 5)) for i in range(5) for j in range(6) if (i + j) % 2 == 0
+]
+_WATER_NODES = (0.866, 0.0, -0.866)
+_CHECKS = ((0.97, 0.97, 0.97, 0.37), (-0.97, -0.6, -0.97, 0.85), (0.4, -0.95, 0.45, 0.02), (-0.4, 0.55, -0.45, 0.62))
+
+_Key = tuple[int, int, int, int]  # level, then the place in pressure, temperature and water (−1: dry)
+
+
+def _basis(x: Real, y: Real, z: Real) -> list[Real]:
+    xx, xy, yy = x * x, x * y, y * y
+    cubic = [xx * x, xx * y, x * yy, yy * y]
+    plane = [x * 0 + 1, x, y, xx, xy, yy, *cubic, xx * xx, xx * xy, xx * yy, xy * yy, yy * yy]
+    if z is None:
+        return plane
+    zz = z * z
+    return plane + [term * z for term in plane] + [term * zz for term in plane]
+
+
+@lru_cache(maxsize=64)
+def _shared_tiles(composition: Composition, viscosity: float | None) -> dict[_Key, Array | None]:
+    """A tile never changes once it is made, so meters and threads can share them."""
+    return {}
+
+
+class FittedFluid:
+    def __init__(self, composition: Composition, viscosity: float | None = None) -> None:
+        self._exact = ExactFluid(composition, viscosity)
+        self._tiles = _shared_tiles(composition, viscosity)
+        self.gas_density = self._exact.gas_density
+
+    def isentrope(self, pressure: Real, temperature: Real, water: Real = None) -> Isentrope:
+        """In an array, a point that only the exact solver can take is NaN."""
+        x, y = log1p(pressure / _PRESSURE_KNEE) / _PRESSURE_STEP, log(temperature) / _TEMPERATURE_STEP
+        z = None if water is None else water / _WATER_STEP
+        values = self._columns(x, y, z) if type(x) is np.ndarray else self._values(x, y, z)
+        if values is None:
+            return self._exact.isentrope(pressure, temperature, water)
+        return _FittedIsentrope(self, pressure, temperature, water, values)
+
+    def _values(self, x: float, y: float, z: float | None) -> Any:
+        for level in _LEVELS:
+            i, j, k = int(x * level // 1), int(y * level // 1), -1 if z is None else int(z * level // 1)
+            if (tile := self._tile((level, i, j, k))) is not None:
+                across = None if z is None else 2 * (z * level - k) - 1
+                return tile.dot(_basis(2 * (x * level - i) - 1, 2 * (y * level - j) - 1, across)).tolist()
+        return None
+
+    def _columns(self, x: Array, y: Array, z: Array | None) -> Array:
+        places = np.stack([x, y, np.full_like(x, -1.0) if z is None else z])
+        values = np.full((len(x), _PROPERTIES + 3 * _TERMS), np.nan)
+        wanted = np.flatnonzero((np.abs(places) < 1000).all(axis=0))
+        for level in _LEVELS:
+            if not len(wanted):
+                break
+            scaled = places[:, wanted] * level
+            cells = np.floor(scaled)
+            local = 2 * (scaled - cells) - 1
+            basis = np.array(_basis(local[0], local[1], None if z is None else local[2])).T
+            missed = [wanted[:0]]
+            for rows in _groups((cells[0] * 8192 + cells[1]) * 8192 + cells[2]):
+                i, j, k = map(int, cells[:, rows][:, 0])
+                if (tile := self._tile((level, i, j, -1 if z is None else k))) is None:
+                    missed.append(wanted[rows])
+                else:
+                    values[wanted[rows]] = basis[rows] @ tile.T
+            wanted = np.concatenate(missed)
+        return np.ascontiguousarray(values.T)
+
+    def _tile(self, key: _Key) -> Array | None:
+        try:
+            return self._tiles[key]
+        except KeyError:
+            if len(self._tiles) >= _MOST_TILES:
+                self._tiles.clear()
+            try:
+                tile = self._fit(key)
+            except (ValueError, ArithmeticError):
+                tile = None
+            self._tiles[key] = tile
+            return tile
+
+    def _fit(self, key: _Key) -> Array | None:
+        humid = key[3] >= 0
+        nodes = [(x, y, z) for (x, y), z in product(_NODES, _WATER_NODES if humid else (None,))]
+        samples = np.array([_sample(self._solve(key, *node)) for node in nodes])
+        tile = np.ascontiguousarray(np.linalg.solve(np.array([_basis(*node) for node in nodes]), samples).T)
+        if not np.isfinite(tile[1:]).all() or np.isnan(samples[:, 0]).std() > 0:
+            return None  # no viscosity is fine, but not on part of a tile
+        for x, y, z, along in _CHECKS:
+            exact = self._solve(key, x, y, z)
+            values = tile.dot(_basis(x, y, z if humid else None)).tolist()
+            fitted = _FittedIsentrope(self, exact.pressure, exact.temperature, None, values)
+            drop = along * exact.critical_drop
+            if (abs(_compared(fitted, drop) / _compared(exact, drop) - 1) > TOLERANCE).any():
+                return None
+        return tile
+
+    def _solve(self, key: _Key, x: float, y: float, z: float | None) -> ExactIsentrope:
+        level, i, j, k = key
+        pressure = _PRESSURE_KNEE * math.expm1((i + (x + 1) / 2) / level * _PRESSURE_STEP)
+        temperature = math.exp((j + (y + 1) / 2) / level * _TEMPERATURE_STEP)
+        water = None if k < 0 or z is None else (k + (z + 1) / 2) / level * _WATER_STEP
+        return self._exact.isentrope(max(pressure, 1e-3), temperature, water)
+
+
+def _groups(keys: Array) -> Iterator[Any]:
+    """The rows that have each key."""
+    if keys.min() == keys.max():
+        yield slice(None)
+    else:
+        order = np.argsort(keys)
+        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def _sample(state: ExactIsentrope) -> list[float]:
+    """What is fitted, scaled so that it is constant for a perfect gas."""
+    if state.liquid or state.changes_phase(state.critical_drop):
+        raise ValueError("past a phase boundary")
+    work_scale = 2 * state.pressure / state.density
+    along = []
+    for drop in (_ALONG * state.critical_drop).tolist():
+        if not state.stays_dry(drop, _LEAST_SUPERHEAT):
+            raise ValueError("near a phase boundary")
+        density, cooling, work = state.expand(drop)
+        thinning = math.log(state.density / density) / drop if drop else 1 / state.exponent
+        along.append((thinning, cooling, work / work_scale))
+    return [
+        state.viscosity,
+        state.molar_mass,
+        state.pressure * state.molar_mass / (state.density * GAS_CONSTANT * state.temperature),
+        state.exponent,
+        state.critical_drop,
+        state.critical_flux / math.sqrt(state.pressure * state.density),
+        *(_TO_POLYNOMIAL @ along).T.ravel(),
+    ]
+
+
+def _compared(state: Isentrope, drop: float) -> Array:
+    density, cooling, work = state.expand(drop)
+    at_rest = state.viscosity, state.density, state.exponent, state.critical_drop, state.critical_flux
+    return np.array([*at_rest, density, math.exp(cooling * drop), work])
+
+
+class _FittedIsentrope:
+    liquid = False
+
+    def __init__(self, fluid: FittedFluid, pressure: Real, temperature: Real, water: Real, values: Any) -> None:
+        self._fluid, self._water, self._along = fluid, water, values[_PROPERTIES:]
+        self.pressure, self.temperature = pressure, temperature
+        self.viscosity, self.molar_mass, compressibility, self.exponent, self.critical_drop, flux = values[:_PROPERTIES]
+        self.density = pressure * self.molar_mass / (compressibility * GAS_CONSTANT * temperature)
+        self.critical_flux = flux * sqrt(pressure * self.density)
+
+    def expand(self, drop: Real) -> tuple[Real, Real, Real]:
+        w = drop / self.critical_drop
+        a0, a1, a2, a3, a4, a5, a6, b0, b1, b2, b3, b4, b5, b6, c0, c1, c2, c3, c4, c5, c6 = self._along
+        thinning = a0 + w * (a1 + w * (a2 + w * (a3 + w * (a4 + w * (a5 + w * a6)))))
+        cooling = b0 + w * (b1 + w * (b2 + w * (b3 + w * (b4 + w * (b5 + w * b6)))))
+        work = c0 + w * (c1 + w * (c2 + w * (c3 + w * (c4 + w * (c5 + w * c6)))))
+        return self.density * exp(-thinning * drop), cooling, 2 * work * self.pressure / self.density
+
+    def at(self, drop: Real) -> Isentrope:
+        temperature = self.temperature * exp(-self.expand(drop)[1] * drop)
+        return self._fluid.isentrope(self.pressure * exp(-drop), temperature, self._water)
+
+    def changes_phase(self, drop: Real) -> Truth:
+        return False
