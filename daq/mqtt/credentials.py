@@ -1,12 +1,17 @@
-"""The password and the certificates, read from where the settings point."""
+"""Who flowdaq is to the broker: its client id, its password and the certificates."""
 
+import secrets
+import socket
 import ssl
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from daq.config.mqtt import MqttSettings, TlsSettings
+from daq.config.rig import Rig
 from daq.config.secrets import read_secret
 from daq.errors import InputError
+from daq.records import Mode
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,16 @@ class _TidySocket(ssl.SSLSocket):
         except OSError:
             self.close()  # paho would leave it to the garbage collector
             raise
+
+
+def client_id(settings: MqttSettings, rig: Rig, mode: Mode) -> str:
+    """A broker drops the older of two clients with one id, so no two runs that can coexist may share it."""
+    if mode == "replay":
+        return f"{settings.client_id or f'flowdaq-{rig.rig}'}-replay-{secrets.token_hex(4)}"
+    if settings.client_id:
+        return settings.client_id if mode == "live" else f"{settings.client_id}-{mode}"
+    place = zlib.crc32(repr((socket.gethostname(), str(rig.recording.directory))).encode())
+    return f"flowdaq-{rig.rig}-{mode}-{place:08x}"
 
 
 def read_credentials(settings: MqttSettings) -> Credentials:

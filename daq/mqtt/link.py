@@ -59,6 +59,7 @@ class Link(aiomqtt.Client):
         )
         self._client.connect_timeout = settings.timeout
         self._client.disable_logger()
+        self.has_acknowledged = False
         self._awaited: deque[_Awaited] = deque()
         self._unconfirmed: list[Span] = []  # sent since the last message that will be acknowledged
 
@@ -102,6 +103,7 @@ class Link(aiomqtt.Client):
         confirmed: list[Span] = []
         while self._awaited and not (receipt := self._awaited[0].receipt).rc and receipt.is_published():
             confirmed += self._awaited.popleft().spans
+            self.has_acknowledged = True
         return confirmed
 
     def unconfirmed(self) -> list[Span]:

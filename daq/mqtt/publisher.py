@@ -2,42 +2,34 @@
 
 import asyncio
 import logging
-import secrets
-import socket
 import time
-import zlib
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, Self
 
-from daq.config.mqtt import MqttSettings
-from daq.config.rig import Rig
-from daq.messages import iso_time
-from daq.mqtt.backlog import Span
-from daq.mqtt.credentials import read_credentials
+from daq.errors import InputError
+from daq.messages import channel_units, iso_time
+from daq.mqtt.backfill import Backfill
+from daq.mqtt.backlog import END, Span
+from daq.mqtt.credentials import client_id, read_credentials
 from daq.mqtt.delivery import Delivery
 from daq.mqtt.link import Link, LinkError
-from daq.mqtt.topics import Message, ScanMessages, encode, topic_root
+from daq.mqtt.topics import Message, ScanMessages, status_message, topic_root
 from daq.outputs import Host
-from daq.records import Mode, Record, SessionStart
+from daq.records import Record, SessionStart
+from daq.session.state_file import StateFile
+from daq.session.waiting import happens
 
 log = logging.getLogger("flowdaq")
 
+STATUS_INTERVAL = 1.0
+FIRST_RETRY, LONGEST_RETRY = 0.25, 3.0
+FAREWELL_SECONDS = 2.0
 _TICK = 0.1
-_STATUS_INTERVAL = 1.0
-_FIRST_RETRY, _LONGEST_RETRY = 0.25, 3.0
-_FAREWELL_SECONDS = 2.0
+_CURSOR_INTERVAL = 0.5
+_STABLE_SECONDS = 30.0  # a connection that ends sooner does not reset the back-off
 _MAX_HELD = 500
-
-
-def client_id(settings: MqttSettings, rig: Rig, mode: Mode) -> str:
-    """A broker drops the older of two clients with one id, so no two runs that can coexist may share it."""
-    if mode == "replay":
-        return f"{settings.client_id or f'flowdaq-{rig.rig}'}-replay-{secrets.token_hex(4)}"
-    if settings.client_id:
-        return settings.client_id if mode == "live" else f"{settings.client_id}-{mode}"
-    place = zlib.crc32(repr((socket.gethostname(), str(rig.recording.directory))).encode())
-    return f"flowdaq-{rig.rig}-{mode}-{place:08x}"
 
 
 class Publisher:
@@ -50,43 +42,59 @@ class Publisher:
         self._address = f"{settings.host}:{settings.port}"
         self._root = topic_root(settings, host.rig.rig, host.mode)
         self._client_id = client_id(settings, host.rig, host.mode)
-        self._delivery = Delivery(remember=False)
+        with_backfill = settings.backfill and host.mode != "replay"
+        self._delivery = Delivery(StateFile(host.rig, host.mode, "backfill") if with_backfill else None)
+        self._backfill = Backfill(host, settings, self._root, self._delivery.missed)
         self._link: Link | None = None
         self._messages: ScanMessages | None = None
-        self._latest: Record | None = None
+        self._to_come: Span | None = None  # the rest of the current session
         # Scans wait here for the first attempt to connect, and only for that.
         self._held: deque[tuple[Record, ScanMessages]] | None = deque()
+        self._leaving = False
+        self._cursor_is_urgent = asyncio.Event()
         self._dropped = 0
         self._error: str | None = None
 
     async def __aenter__(self) -> Self:
         self._credentials = await asyncio.to_thread(read_credentials, self._settings)
-        self._task = asyncio.create_task(self._stay_connected())
+        if damage := await self._delivery.resume():
+            self._host.report(damage)
+        self._connecting = asyncio.create_task(self._stay_connected())
+        self._saving = asyncio.create_task(self._keep_cursor())
         return self
 
     async def __aexit__(self, *_: object) -> None:
         with suppress(TimeoutError):
-            async with asyncio.timeout(_FAREWELL_SECONDS):
-                await self._flush()
-        self._task.cancel()
-        await asyncio.wait([self._task])
+            async with asyncio.timeout(FAREWELL_SECONDS):
+                await self._say_farewell()
+        self._leaving = True
+        self._connecting.cancel()
+        self._cursor_is_urgent.set()
+        await asyncio.wait([self._connecting, self._saving])
         self._release_held()
+        await self._delivery.save((), final=True)
 
     def begin(self, session: SessionStart) -> None:
-        settings = self._settings
-        self._messages = ScanMessages(self._root, settings.qos, session.rig, session.period, settings.publish_rate)
+        settings, units = self._settings, channel_units(session.rig)
+        self._messages = ScanMessages(self._root, settings.qos, units, session.period, settings.publish_rate)
+        self._to_come = Span(session.id, 0, END)
+        self._backfill.current_session = session.id
+        self._cursor_is_urgent.set()
 
     def submit(self, record: Record) -> None:
-        assert self._messages
-        self._latest = record
+        assert self._messages and self._to_come
         if self._held is None:
             self._publish(record, self._messages)
         else:
             self._held.append((record, self._messages))
             if len(self._held) > _MAX_HELD:
                 self._publish(*self._held.popleft())
-        if self._task.done():
-            self._task.result()
+        if record.seq > self._to_come.first:  # dropped before they got here, during a restart of this output
+            self._delivery.miss([self._to_come._replace(stop=record.seq)])
+        self._to_come = Span(record.session, record.seq + 1, END)
+        for task in (self._connecting, self._saving):
+            if task.done():
+                task.result()  # a defect in either must not go unnoticed
 
     def health(self) -> dict[str, Any]:
         return {
@@ -94,6 +102,11 @@ class Publisher:
             "connected": self._link is not None,
             "error": self._error,
             "dropped": self._dropped,
+            "backlog": self._delivery.missed.scans(),
+            "backfilled": self._backfill.sent,
+            "lost": self._backfill.lost,
+            # Retention spares these.
+            "owed_sessions": sorted({span.session for span in (*self._delivery.missed, *self._pending())}),
         }
 
     def _publish(self, record: Record, messages: ScanMessages) -> None:
@@ -109,7 +122,7 @@ class Publisher:
             self._publish(record, messages)
 
     async def _stay_connected(self) -> None:
-        pause, refusal = _FIRST_RETRY, None
+        pause, refusal = FIRST_RETRY, None
         while True:
             started = time.monotonic()
             try:
@@ -120,19 +133,20 @@ class Publisher:
                 if self._error is None:
                     self._host.set_condition("broker", True, message)
                 elif error.refused and str(error) != refusal:
-                    log.error("%s", message)
+                    log.error("%s", message)  # worth a second line: this one needs somebody to act
                 self._error = str(error)
                 refusal = self._error if error.refused else refusal
-            pause = _FIRST_RETRY if time.monotonic() - started > 30 else min(2 * pause, _LONGEST_RETRY)
+            pause = FIRST_RETRY if time.monotonic() - started > _STABLE_SECONDS else min(2 * pause, LONGEST_RETRY)
             await asyncio.sleep(pause)
+            with suppress(InputError):  # a new password or certificate is taken up; half of one is not
+                self._credentials = await asyncio.to_thread(read_credentials, self._settings)
 
     async def _connect_and_serve(self) -> None:
         will = {"time": None, "session": None, "seq": None, "mode": self._host.mode, "state": "offline"}
-        link = Link(self._settings, self._credentials, self._client_id, self._status_message(will))
+        link = Link(self._settings, self._credentials, self._client_id, status_message(self._root, will))
         try:
             await link.open()
             self._link = link
-            self._leaving = False
             link.send([self._status("online")])
             self._release_held()
             await self._serve(link)
@@ -142,40 +156,58 @@ class Publisher:
         finally:
             self._link = None
             self._delivery.miss(link.unconfirmed())
-            await link.close(orderly=link.ready and not link.waiting)
+            await link.close(orderly=self._leaving and link.ready and not link.waiting)
 
     async def _serve(self, link: Link) -> None:
+        self._backfilling = backfilling = asyncio.create_task(self._backfill.run(link))
         status_at = time.monotonic()
-        while True:
-            await asyncio.sleep(_TICK)
-            waiting = link.waiting
-            self._delivery.confirm(link.take_confirmed())
-            link.check()
-            if link.waiting < waiting:
-                self._error = None
-                self._host.set_condition("broker", False, f"The broker at {self._address} is back")
-            # Its acknowledgement also shows that the broker is alive, and confirms scans sent at QoS 0.
-            if time.monotonic() - status_at >= _STATUS_INTERVAL and not self._leaving:
-                status_at = time.monotonic()
-                link.send([self._status("online")])
+        try:
+            while True:
+                await asyncio.sleep(_TICK)
+                self._delivery.confirm(link.take_confirmed())
+                link.check()
+                if self._leaving:
+                    continue
+                if backfilling.done():
+                    backfilling.result()
+                if link.has_acknowledged and self._error:
+                    self._error = None
+                    self._host.set_condition("broker", False, f"The broker at {self._address} is back")
+                # Its acknowledgement also shows that the broker is alive, and confirms scans sent at QoS 0.
+                if time.monotonic() - status_at >= STATUS_INTERVAL:
+                    status_at = time.monotonic()
+                    link.send([self._status("online")])
+        finally:
+            backfilling.cancel()
+            await asyncio.wait([backfilling])
 
-    async def _flush(self) -> None:
-        while self._held is not None and not self._task.done():  # noqa: ASYNC110
+    async def _say_farewell(self) -> None:
+        while self._held is not None and not self._connecting.done():  # noqa: ASYNC110
             await asyncio.sleep(0.01)
+        self._leaving = True
         if link := self._link:
-            self._leaving = True
+            self._backfilling.cancel()
             link.send([self._status("offline")])
             while link.waiting and link is self._link:
                 await asyncio.sleep(0.005)
                 self._delivery.confirm(link.take_confirmed())
 
-    def _status(self, state: str) -> Message:
-        session, seq = (self._latest.session, self._latest.seq) if self._latest else (None, None)
-        head = {"time": iso_time(time.time()), "session": session, "seq": seq, "mode": self._host.mode}
-        return self._status_message(head | {"state": state} | self._host.health())
+    async def _keep_cursor(self) -> None:
+        while not self._leaving:
+            await happens(self._cursor_is_urgent, _CURSOR_INTERVAL)
+            self._cursor_is_urgent.clear()
+            await self._delivery.save(self._pending())
 
-    def _status_message(self, payload: dict[str, Any]) -> Message:
-        return Message(f"{self._root}status", encode(payload), 1, retain=True)
+    def _pending(self) -> Iterator[Span]:
+        yield from self._link.unconfirmed() if self._link else ()
+        yield from (_span_of(record) for record, _ in self._held or ())
+        if self._to_come:
+            yield self._to_come
+
+    def _status(self, state: str) -> Message:
+        session, seq = (rest.session, rest.first - 1) if (rest := self._to_come) else (None, None)
+        head = {"time": iso_time(time.time()), "session": session, "seq": seq, "mode": self._host.mode}
+        return status_message(self._root, head | {"state": state} | self._host.health())
 
 
 def _span_of(record: Record) -> Span:

@@ -1,14 +1,13 @@
 """Which messages a scan becomes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import orjson
 
 from daq.config.mqtt import MqttSettings
-from daq.config.rig import Rig
-from daq.messages import channel_fields, channel_units, event_fields, header, meter_fields
+from daq.messages import channel_fields, event_fields, header, meter_fields
 from daq.records import Mode, Record
 
 
@@ -19,7 +18,7 @@ class Message(NamedTuple):
     retain: bool = False
 
 
-def encode(payload: dict[str, Any]) -> bytes:
+def _encode(payload: dict[str, Any]) -> bytes:
     return orjson.dumps(payload, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
@@ -27,13 +26,19 @@ def topic_root(settings: MqttSettings, rig: str, mode: Mode) -> str:
     return f"{settings.topic_prefix}/{rig}{'-replay' if mode == 'replay' else ''}/"
 
 
+def status_message(root: str, payload: dict[str, Any]) -> Message:
+    return Message(f"{root}status", _encode(payload), 1, retain=True)
+
+
 class ScanMessages:
     """For the scans of one session, live or as backfill."""
 
-    def __init__(self, root: str, qos: int, rig: Rig, period: float, publish_rate: float | None) -> None:
+    def __init__(
+        self, root: str, qos: int, units: Mapping[str, str], period: float, publish_rate: float | None
+    ) -> None:
         self._root = root
         self._qos = qos
-        self._units = channel_units(rig)
+        self._units = units
         # Thinning goes by `seq` alone, so that backfill picks the very scans that would have gone out live.
         self._every = max(1, math.ceil(1 / (period * publish_rate) - 1e-9)) if publish_rate else 1
 
@@ -45,8 +50,8 @@ class ScanMessages:
         head, root = header(record), self._root
         if due:
             for name, result in record.result.meters.items():
-                yield Message(f"{root}meter/{name}", encode(head | meter_fields(result)), self._qos)
+                yield Message(f"{root}meter/{name}", _encode(head | meter_fields(result)), self._qos)
             channels = channel_fields(record.result.channels, self._units)
-            yield Message(f"{root}channels", encode(head | {"channels": channels}), self._qos)
+            yield Message(f"{root}channels", _encode(head | {"channels": channels}), self._qos)
         for event in events:
-            yield Message(f"{root}event", encode(head | event_fields(event)), 1)
+            yield Message(f"{root}event", _encode(head | event_fields(event)), 1)

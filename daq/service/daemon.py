@@ -4,21 +4,23 @@ import asyncio
 import logging
 import secrets
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import AsyncExitStack
 from typing import Any
 
 from daq.config.rig import Rig
-from daq.outputs import Host, Output
+from daq.errors import RunError
+from daq.outputs import Output
 from daq.processing.pipeline import Pipeline
 from daq.records import Action, Event, Mode, Record, Scan, SessionStart
-from daq.service.sources import OpenSource, Source
+from daq.service.logs import log_event
+from daq.service.slot import MakeOutput, Slot
+from daq.service.sources import OpenSource, Source, polls_alike, time_for_late_replies
+from daq.session.waiting import happens
+
+__all__ = ["Daemon", "MakeOutput"]
 
 log = logging.getLogger("flowdaq")
-
-_LOG_LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
-
-MakeOutput = Callable[[Host], Output]
 
 
 class Daemon:
@@ -28,40 +30,79 @@ class Daemon:
         self.rig = rig
         self.mode = mode
         self.pipeline = pipeline
-        self.outputs: list[Output] = []
         self.latest: Record | None = None
+        self.scans = 0
+        self.started = asyncio.Event()  # the source and every output are open
+        self.stopping = asyncio.Event()
+        self.scans_ended = asyncio.Event()
         self._open_source = open_source
-        self._make_outputs = outputs
         self._source: Source | None = None
-        self._stopping = asyncio.Event()
+        self._source_entered = AsyncExitStack()
+        self._scanning: asyncio.Task[None] | None = None
+        self._switching = asyncio.Lock()
+        self._slots = {make: Slot(self, make) for make in outputs}
+        self._crash: Exception | None = None
         self._session: str | None = None
         self._seq = 0
-        self._scans = 0
         self._last_scan_at: float | None = None
         self._events: list[Event] = []
         self._actions: list[tuple[Action, asyncio.Future[Event] | None]] = []
         self._conditions: set[str] = set()
 
+    @property
+    def outputs(self) -> list[Output]:
+        return [slot.output for slot in self._slots.values() if slot.output]
+
+    @property
+    def data_age(self) -> float | None:
+        return None if self._last_scan_at is None else time.monotonic() - self._last_scan_at
+
     async def run(self, duration: float | None = None) -> None:
         """Until `stop`, the end of the duration or the last scan."""
-        async with AsyncExitStack() as stack:
-            self._source = await stack.enter_async_context(self._open_source(self.rig, self))
-            for make_output in self._make_outputs:
-                self.outputs.append(await stack.enter_async_context(make_output(self)))
-            scanning = asyncio.create_task(self._scan_until_done(self._source))
-            stopping = asyncio.create_task(self._stopping.wait())
+        async with self._source_entered:
+            await self._enter_source(self.rig)
             try:
-                await asyncio.wait((scanning, stopping), timeout=duration, return_when=asyncio.FIRST_COMPLETED)
+                for slot in self._slots.values():
+                    await slot.open()
+                self._resume_scans()
+                self.started.set()
+                await happens(self.stopping, duration)
             finally:
-                scanning.cancel()
-                stopping.cancel()
-                await asyncio.wait((scanning, stopping))
-                self._refuse_waiting_actions()
-            if not scanning.cancelled():
-                scanning.result()
+                await self._wind_down()
+        if self._crash:
+            raise self._crash
+        if failures := [
+            f"The {slot.name} output failed: {slot.failure}" for slot in self._slots.values() if slot.failure
+        ]:
+            raise RunError("\n".join(failures))
 
     def stop(self) -> None:
-        self._stopping.set()
+        self.stopping.set()
+
+    async def switch(
+        self, rig: Rig, pipeline: Pipeline, outputs: Sequence[MakeOutput], renewed: Collection[MakeOutput]
+    ) -> None:
+        """Goes on under another rig file from the next scan, or raises and goes on as before."""
+        async with self._switching:
+            if self.stopping.is_set():
+                raise RunError("flowdaq is stopping")
+            try:
+                if not polls_alike(self.rig, rig):
+                    await self._reopen_source(rig)
+                # Nothing is awaited from here to the end of the block, so no scan sees half of it.
+                pipeline.restore(self.pipeline.state_for_reload())
+                self._announce_reload(rig)
+                self.rig, self.pipeline = rig, pipeline
+                self.start_new_session()
+                before, self._slots = self._slots, {}
+                for make in outputs:
+                    self._slots[make] = before.get(make) or Slot(self, make)
+                    if make in renewed or make not in before:
+                        self._slots[make].renew()
+            finally:
+                self._resume_scans()
+            for make in before.keys() - self._slots.keys():
+                await before[make].retire()
 
     def report(self, event: Event) -> None:
         self._events.append(event)
@@ -74,7 +115,7 @@ class Daemon:
     async def act(self, action: Action) -> Event:
         answer: asyncio.Future[Event] = asyncio.get_running_loop().create_future()
         self._actions.append((action, answer))
-        if self._stopping.is_set():
+        if self.stopping.is_set():
             self._refuse_waiting_actions()
         return await answer
 
@@ -83,16 +124,65 @@ class Daemon:
 
     def health(self) -> dict[str, Any]:
         return {
-            "scans": self._scans,
-            "data_age": None if self._last_scan_at is None else time.monotonic() - self._last_scan_at,
+            "scans": self.scans,
+            "data_age": self.data_age,
             **(self._source.health() if self._source else {}),
             "alarms": [alarm.name for alarm in self.latest.result.alarms if alarm.active] if self.latest else [],
-            "outputs": {output.name: output.health() for output in self.outputs},
+            "outputs": {slot.name: slot.health() for slot in self._slots.values()},
         }
 
+    async def _enter_source(self, rig: Rig) -> None:
+        self._source = await self._source_entered.enter_async_context(self._open_source(rig, self))
+
+    async def _reopen_source(self, rig: Rig) -> None:
+        await self._pause_scans()
+        self._source = None
+        await self._source_entered.aclose()
+        # The new source knows nothing of these alarms, and raises again those that still hold.
+        for device in self.rig.devices:
+            self.set_condition(f"device:{device}", False, f"Polling starts afresh; {device} is tried again")
+        await asyncio.sleep(time_for_late_replies(self.rig))
+        try:
+            await self._enter_source(rig)
+        except Exception:
+            await self._enter_source(self.rig)
+            raise
+
+    def _resume_scans(self) -> None:
+        if self._source is None:
+            self._crash = RunError("The instruments could not be opened again after a failed reload")
+            self.stop()
+        elif self._scanning is None:
+            self._scanning = asyncio.create_task(self._scan_until_done(self._source))
+
+    async def _pause_scans(self) -> None:
+        if scanning := self._scanning:
+            scanning.cancel()
+            await asyncio.wait([scanning])
+            self._scanning = None
+
+    async def _wind_down(self) -> None:
+        self.stop()
+        async with self._switching:
+            await self._pause_scans()
+        self.scans_ended.set()
+        self._refuse_waiting_actions()
+        # Side by side, so that a silent broker does not hold up the recording's last write.
+        outcomes = await asyncio.gather(
+            *(slot.close(self._crash) for slot in self._slots.values()), return_exceptions=True
+        )
+        self._log_what_no_scan_carried()
+        for outcome in outcomes:
+            if outcome is not None:
+                raise outcome
+
     async def _scan_until_done(self, source: Source) -> None:
-        while (scan := await source.next_scan()) is not None:
-            self._handle(scan)
+        try:
+            while (scan := await source.next_scan()) is not None:
+                self._handle(scan)
+        except Exception as error:
+            self._crash = error
+        self.stop()
 
     def _handle(self, scan: Scan) -> None:
         session = self._session or self._begin_session(scan.time)
@@ -101,15 +191,15 @@ class Daemon:
         scan.events, self._events = (*self._events, *scan.events), []
         record = self.latest = Record(session, self._seq, self.mode, scan, self.pipeline.process(scan))
         self._seq += 1
-        self._scans += 1
+        self.scans += 1
         self._last_scan_at = time.monotonic()
-        for output in self.outputs:
-            output.submit(record)
+        for slot in self._slots.values():
+            slot.take(record)
         for (_, answer), event in zip(waiting, record.result.events, strict=False):
             if answer and not answer.done():
                 answer.set_result(event)
         for event in record.events:
-            log.log(_LOG_LEVELS[event.severity], "%s", event.message)
+            log_event(event)
 
     def _begin_session(self, now: float) -> str:
         # The random part keeps names apart when the wall clock steps back.
@@ -119,12 +209,25 @@ class Daemon:
             session, now, self.mode, self.rig, pipeline.period, pipeline.snapshot(), pipeline.type_fields
         )
         self._session, self._seq = session, 0
-        for output in self.outputs:
-            output.begin(start)
+        for slot in self._slots.values():
+            slot.take(start)
         return session
 
+    def _announce_reload(self, rig: Rig) -> None:
+        data = {"previous_session": self.latest.session if self.latest else None}
+        self.report(Event("reload", f"Reloaded {rig.source.name}; a new session starts", data=data))
+        if self.latest and (capture := self.latest.result.capture):
+            message = f"The reload cancelled test point '{capture.label}'; capture it again"
+            self.report(Event("capture_cancelled", message, "warning", data={"label": capture.label}))
+
+    def _log_what_no_scan_carried(self) -> None:
+        for event in self._events:
+            log_event(event)
+        for action, _ in self._actions:
+            if action.kind == "condition" and action.data["active"]:
+                log.error("%s", action.data["message"])
+
     def _refuse_waiting_actions(self) -> None:
-        self._stopping.set()
         for _, answer in self._actions:
             if answer and not answer.done():
                 answer.set_result(Event("refused", "flowdaq is stopping", "warning"))

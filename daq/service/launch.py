@@ -1,20 +1,24 @@
 """Puts a daemon together for a rig file and runs it as a process."""
 
 import asyncio
-import logging
 import signal
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 
 from daq.config.rig import Rig
 from daq.processing.pipeline import Pipeline
 from daq.records import Mode
 from daq.service.daemon import Daemon, MakeOutput
+from daq.service.lock import rig_lock
+from daq.service.logs import configure_logging, flush_log
+from daq.service.notify import keep_systemd_informed
+from daq.service.preflight import check_secrets
+from daq.service.reload import Reloader
 from daq.service.sources import OpenSource
+from daq.service.totals import TotalsKeeper
 
-
-def configure_logging() -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("flowdaq").setLevel(logging.INFO)
+__all__ = ["configure_logging", "outputs_for", "run_until_signalled", "serve"]
 
 
 def outputs_for(rig: Rig, *, record: bool) -> list[MakeOutput]:
@@ -34,16 +38,65 @@ def outputs_for(rig: Rig, *, record: bool) -> list[MakeOutput]:
     return outputs
 
 
-async def run_until_signalled(daemon: Daemon, duration: float | None = None) -> None:
+async def run_until_signalled(
+    daemon: Daemon, duration: float | None = None, on_hangup: Callable[[], None] | None = None
+) -> None:
+    """SIGHUP stops it too, as when its terminal closes, unless `on_hangup` is given."""
+    handlers = {signal.SIGINT: daemon.stop, signal.SIGTERM: daemon.stop}
+    if on_hangup or signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # `nohup` is respected
+        handlers[signal.SIGHUP] = on_hangup or daemon.stop
+    try:
+        with _handling(handlers):
+            await daemon.run(duration)
+    finally:
+        flush_log()
+
+
+@contextmanager
+def _handling(handlers: dict[signal.Signals, Callable[[], None]]) -> Iterator[None]:
     loop = asyncio.get_running_loop()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        loop.add_signal_handler(number, daemon.stop)
-    await daemon.run(duration)
+    before = {number: signal.getsignal(number) for number in handlers}
+    for number, handler in handlers.items():
+        loop.add_signal_handler(number, handler)
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            loop.remove_signal_handler(number)
+            signal.signal(number, previous)
 
 
 async def serve(
-    rig: Rig, mode: Mode, open_source: OpenSource, duration: float | None, extra_outputs: Sequence[MakeOutput] = ()
+    rig: Rig,
+    mode: Mode,
+    open_source: OpenSource,
+    duration: float | None,
+    extra_outputs: Sequence[MakeOutput] = (),
+    rig_file: Path | None = None,
 ) -> None:
-    """What `run` and `demo` do: record, keep the totals, and stop cleanly on a signal."""
-    outputs = [*outputs_for(rig, record=True), *extra_outputs]
-    await run_until_signalled(Daemon(rig, mode, Pipeline(rig), open_source, outputs), duration)
+    """What `run` and `demo` do: record, keep the totals, and stop cleanly on a signal. SIGHUP reloads `rig_file`."""
+
+    def all_outputs(rig: Rig) -> list[MakeOutput]:
+        return [*outputs_for(rig, record=True), *extra_outputs]
+
+    check_secrets(rig)
+    with rig_lock(rig):
+        daemon = Daemon(rig, mode, Pipeline(rig), open_source, all_outputs(rig))
+        totals = TotalsKeeper(daemon)
+        await totals.restore()
+        reloader = Reloader(daemon, rig_file, all_outputs) if rig_file else None
+        saving = asyncio.create_task(totals.save_until_stopped())
+        tasks = [saving, asyncio.create_task(keep_systemd_informed(daemon))]
+        tasks += [asyncio.create_task(reloader.serve_requests())] if reloader else []
+        for task in tasks:
+            task.add_done_callback(lambda _: daemon.stop())  # the daemon must not run on without one of them
+        try:
+            await run_until_signalled(daemon, duration, reloader.wanted.set if reloader else None)
+        finally:
+            daemon.scans_ended.set()
+            for task in tasks[1:]:
+                task.cancel()
+            await asyncio.wait(tasks)
+        for task in tasks:
+            if not task.cancelled():
+                task.result()

@@ -4,11 +4,14 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, Protocol
 
-from daq.acquisition.clock import ScanClock
+from daq.acquisition.clock import ScanClock, Tick
 from daq.acquisition.poller import Poller
+from daq.config.points import PointSettings
 from daq.config.rig import Rig
 from daq.outputs import Host
-from daq.records import Scan
+from daq.records import Event, Scan
+
+_SMALLEST_STEP = 0.5  # seconds; NTP slews smaller errors away
 
 
 class Source(Protocol):
@@ -26,13 +29,21 @@ class PolledSource:
     def __init__(self, poller: Poller, period: float) -> None:
         self._poller = poller
         self._clock = ScanClock(period)
+        self._wall_offset: float | None = None
 
     async def next_scan(self) -> Scan:
         tick = await self._clock.next()
-        return Scan(tick.time, tick.clock_us, await self._poller.poll(tick.deadline))
+        return Scan(tick.time, tick.clock_us, await self._poller.poll(tick.deadline), events=self._clock_step(tick))
 
     def health(self) -> dict[str, Any]:
         return {"skipped_scans": self._clock.skipped, **self._poller.health()}
+
+    def _clock_step(self, tick: Tick) -> tuple[Event, ...]:
+        before, self._wall_offset = self._wall_offset, tick.time - tick.clock_us / 1e6
+        if before is None or abs(step := self._wall_offset - before) < _SMALLEST_STEP:
+            return ()
+        message = f"The computer's clock stepped by {step:+.1f} s; time stamps follow it, scans and totals do not"
+        return (Event("clock_step", message, "warning", data={"step": step}),)
 
 
 @asynccontextmanager
@@ -42,3 +53,20 @@ async def poll_instruments(rig: Rig, host: Host) -> AsyncIterator[Source]:
 
     async with Poller(rig, notify) as poller:
         yield PolledSource(poller, 1 / rig.scan_rate)
+
+
+def polls_alike(one: Rig, other: Rig) -> bool:
+    """Whether a source opened for one serves the other, as after a change of calibration, meters or alarms."""
+    return _polling(one) == _polling(other)
+
+
+def _polling(rig: Rig) -> object:
+    keys = (*PointSettings.model_fields, "simulate")
+    points = {name: [getattr(channel, key) for key in keys] for name, channel in rig.channels.items()}
+    return rig.scan_rate, rig.buses, rig.devices, points
+
+
+def time_for_late_replies(rig: Rig) -> float:
+    """Only Modbus TCP numbers its replies. Any other, still on its way, could pass for the next poller's first."""
+    on_buses = ((device, rig.buses[device.bus]) for device in rig.devices.values())
+    return max((device.timeout_on(bus) for device, bus in on_buses if not device.uses_tcp_framing(bus)), default=0.0)

@@ -33,7 +33,8 @@ class StateFile:
     """
 
     def __init__(self, rig: Rig, mode: Mode, name: str) -> None:
-        self.paths = [state_folder(rig) / f"{rig.rig}.{mode}.{name}.{copy}.json" for copy in "ab"]
+        self.folder = state_folder(rig)
+        self.paths = [self.folder / f"{rig.rig}.{mode}.{name}.{copy}.json" for copy in "ab"]
         self._serial = 0
         self._synced_at = 0.0
 
@@ -55,15 +56,22 @@ class StateFile:
         self._serial = newest["serial"]
         return Loaded(newest["content"], set_aside)
 
-    def save(self, content: dict[str, Any], *, sync: bool = False) -> None:
+    def save(self, content: dict[str, Any], *, final: bool = False) -> None:
+        """A final save reaches both copies, and the disk itself. So does the first, which claims their space."""
+        if final or not self._synced_at:
+            for _ in self.paths:
+                self._write(content, sync=True)
+        else:
+            # A flush for every save would wear out an SD card.
+            self._write(content, sync=time.monotonic() - self._synced_at > _SYNC_INTERVAL)
+
+    def _write(self, content: dict[str, Any], *, sync: bool) -> None:
         serial = self._serial + 1
         body = {"format": _FORMAT, "serial": serial, "content": content}
         data = _encode(body | {"crc32": zlib.crc32(_encode(body))})
         path = self.paths[serial % 2]
         if not path.exists():
             _create(path, data)
-        # A flush for every save would wear out an SD card.
-        sync = sync or time.monotonic() - self._synced_at > _SYNC_INTERVAL
         with path.open("r+b") as file:
             file.write(data.ljust(os.fstat(file.fileno()).st_size))
             file.flush()

@@ -1,0 +1,42 @@
+"""One daemon for each rig name in a recording directory."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from daq.config.rig import Rig
+from daq.errors import RunError
+from daq.session.state_file import state_folder
+
+
+class AlreadyRunning(RunError):
+    pass
+
+
+@contextmanager
+def rig_lock(rig: Rig) -> Iterator[None]:
+    """The kernel releases it however the process ends, so it is never stale."""
+    directory = rig.recording.directory
+    try:
+        state_folder(rig).mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(state_folder(rig) / f"{rig.rig}.lock", os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise RunError(
+            f"cannot write to {directory}: {error.strerror}; make it writable, or change `recording.directory`"
+        ) from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            holder = os.read(descriptor, 16).strip()
+            process = f" (process {holder.decode()})" if holder.isdigit() else ""
+            raise AlreadyRunning(
+                f"another flowdaq{process} is already running rig '{rig.rig}' in {directory}; "
+                "stop it, or give this one its own `rig` name or `recording.directory`"
+            ) from None
+        with suppress(OSError):  # the disk may be full
+            os.write(descriptor, f"{os.getpid():<15}\n".encode())
+        yield
+    finally:
+        os.close(descriptor)

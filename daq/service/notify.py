@@ -1,0 +1,53 @@
+"""Tells systemd how the service is doing, by the protocol of sd_notify(3). Without systemd it does nothing."""
+
+import os
+import socket
+import time
+from contextlib import suppress
+
+from daq.service.daemon import Daemon
+from daq.session.waiting import happens
+
+_LONGEST_INTERVAL = 2.0
+
+
+def notify(**fields: object) -> None:
+    if not (address := os.environ.get("NOTIFY_SOCKET")):
+        return
+    lines = (f"{name}={' '.join(str(value).split())[:500]}" for name, value in fields.items())
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+        sender.setblocking(False)
+        sender.sendto("\n".join(lines).encode(errors="replace"), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def notify_reloading() -> None:
+    notify(RELOADING=1, MONOTONIC_USEC=time.monotonic_ns() // 1000)
+
+
+async def keep_systemd_informed(daemon: Daemon) -> None:
+    """Until the daemon stops."""
+    await daemon.started.wait()
+    notify(READY=1, STATUS=(status := _status(daemon)))
+    limit, scans = _watchdog_limit(), 0
+    while not await happens(daemon.stopping, min(limit / 4, _LONGEST_INTERVAL) if limit else _LONGEST_INTERVAL):
+        # A rig may scan less often than the watchdog wants feeding; then it is enough that no scan is overdue.
+        on_time = (age := daemon.data_age) is not None and age < 2 * daemon.pipeline.period
+        if limit and (daemon.scans > scans or on_time):
+            notify(WATCHDOG=1)
+        scans = daemon.scans
+        if status != (status := _status(daemon)):
+            notify(STATUS=status)
+    notify(STOPPING=1)
+
+
+def _watchdog_limit() -> float | None:
+    microseconds = os.environ.get("WATCHDOG_USEC", "")
+    ours = os.environ.get("WATCHDOG_PID") in (None, str(os.getpid()))
+    return int(microseconds) / 1e6 if ours and microseconds.isdecimal() else None
+
+
+def _status(daemon: Daemon) -> str:
+    alarms = ", ".join(daemon.health()["alarms"])
+    return f"Scanning {daemon.rig.rig} at {daemon.rig.scan_rate:g} Hz; " + (
+        f"alarms: {alarms}" if alarms else "no alarms"
+    )
