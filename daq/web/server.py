@@ -78,7 +78,7 @@ class Dashboard:
 
     def health(self) -> dict[str, Any]:
         # There is no queue to overflow: a browser gets the latest scan when it asks.
-        return {"dropped": 0, "connections": len(self._transports())}
+        return {"url": self.url, "dropped": 0, "connections": len(self._transports())}
 
     def _application(self) -> web.Application:
         host, board, guard = self._host, self._board, self._guard

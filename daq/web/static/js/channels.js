@@ -1,0 +1,116 @@
+// The table of channels, with tare, and a card with a trend for each channel that the operator picks.
+
+import { act } from "./actions.js";
+import { confirmed } from "./dialog.js";
+import { actionButton, byId, element, fromTemplate, setState, setText, stateElement } from "./dom.js";
+import * as format from "./format.js";
+import { preferences } from "./storage.js";
+
+class ChannelRow {
+  card = null;
+  #size = format.settled();
+  #peak = 0;
+
+  constructor(channel, layout, onPick) {
+    this.channel = channel;
+    this.meanings = layout.meanings;
+    this.id = `channel.${channel.name}`;
+    const unit = format.unitText(channel.unit);
+    // The word says the reference, so barg is shown as "bar gauge".
+    const plain = channel.reference ? unit.replace(/^(psi|m?bar|[hkM]?Pa)[agd]$/i, "$1") : unit;
+    this.unit = `${plain} ${format.referenceText(channel.reference)}`.trim();
+    this.pick = element("button", { type: "button", className: "pick", onclick: onPick }, channel.name);
+    this.pick.ariaLabel = `Trend of ${channel.name}`;
+    this.pick.ariaPressed = "false";
+    this.pick.disabled = !layout.trends.includes(this.id);
+    this.value = element("td", { className: "number figure" });
+    this.quality = stateElement("stale", "");
+    this.note = element("small");
+    const canTare = channel.reference === "gauge" || channel.reference === "differential";
+    this.tare = canTare ? actionButton("Tare", `Tare ${channel.name}`, () => this.#askToTare()) : "";
+    this.clear = canTare ? actionButton("Clear", `Clear the tare of ${channel.name}`, () => this.#askToClear()) : "";
+    const cells = [this.unit, this.quality, element("span", { className: "tare" }, this.clear, this.tare)];
+    const name = element("th", { scope: "row" }, this.pick);
+    this.row = element("tr", {}, name, this.value, ...cells.map((cell) => element("td", {}, cell)));
+    this.row.dataset.channel = channel.name;
+    this.noteRow = element("tr", { className: "note", hidden: true }, element("td", { colSpan: 5 }, this.note));
+  }
+
+  async #askToTare() {
+    const explanation = `Vent the line first. What it reads now, ${this.value.textContent} ${this.unit}, becomes zero.`;
+    if (await confirmed(`Tare ${this.channel.name}?`, explanation, "Tare")) {
+      await act("tare", { channel: this.channel.name });
+    }
+  }
+
+  async #askToClear() {
+    if (await confirmed(`Clear the tare of ${this.channel.name}?`, "It then reads as its instrument does.", "Clear")) {
+      await act("clear_tare", { channel: this.channel.name });
+    }
+  }
+
+  setPicked(isPicked) {
+    this.pick.ariaPressed = String(isPicked);
+    this.card = isPicked ? (this.card ?? this.#newCard()) : null;
+  }
+
+  #newCard() {
+    const card = fromTemplate("channel-card");
+    setText(card.name, this.channel.name);
+    setText(card.device, this.channel.device);
+    setText(card.unit, this.unit);
+    return { ...card, trend: { id: this.id, name: this.channel.name, unit: this.unit, box: card.chart } };
+  }
+
+  /** An absolute pressure may span decades. Anything else passes through zero, so its scale sets the decimals. */
+  #decimals(value) {
+    const { reference, si, full_scale: fullScale } = this.channel;
+    const size = Math.abs(this.#size(value) ?? 0);
+    this.#peak = Math.max(this.#peak, size);
+    if (reference === "absolute") return format.decimalsFor(size);
+    if (si === "K") return 2;
+    return Math.min(format.decimalsFor(fullScale ?? this.#peak), format.decimalsFor(size) + 4);
+  }
+
+  show({ value, quality, flags, tare }, isStale) {
+    const decimals = this.#decimals(value);
+    const text = format.fixed(value, decimals);
+    const state = format.qualityState(quality, isStale);
+    setText(this.value, text);
+    setState(this.quality, ...state);
+    const notes = flags.map((flag) => format.flagText(flag, this.meanings));
+    if (tare != null) notes.push(`Tared by ${format.fixed(tare, decimals)}`);
+    setText(this.note, notes.join(" · "));
+    this.noteRow.hidden = !notes.length;
+    if (this.clear) this.clear.hidden = tare == null;
+    if (this.card) {
+      setText(this.card.value, text);
+      setState(this.card.quality, ...state);
+      this.card.root.dataset.quality = state[0];
+    }
+  }
+}
+
+function firstPicks({ meters, channels }) {
+  if (!meters.length) return channels.slice(0, 3).map((channel) => channel.name);
+  return meters.length <= 2 ? [meters[0].inputs.p1] : [];
+}
+
+export function buildChannels(layout, onPicksChanged) {
+  const key = `trends.${layout.rig}`;
+  const picks = new Set(preferences.get(key) ?? firstPicks(layout));
+  const apply = () => {
+    for (const row of rows) row.setPicked(picks.has(row.channel.name) && !row.pick.disabled);
+    byId("channel-trends").replaceChildren(...rows.filter((row) => row.card).map((row) => row.card.root));
+  };
+  const toggle = (name) => {
+    if (!picks.delete(name)) picks.add(name);
+    preferences.set(key, [...picks]);
+    apply();
+    onPicksChanged();
+  };
+  const rows = layout.channels.map((channel) => new ChannelRow(channel, layout, () => toggle(channel.name)));
+  byId("channels").tBodies[0].replaceChildren(...rows.flatMap((row) => [row.row, row.noteRow]));
+  apply();
+  return rows;
+}

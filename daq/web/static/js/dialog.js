@@ -1,0 +1,38 @@
+// Questions to the operator, and short notices.
+
+import { byId, setText } from "./dom.js";
+
+const NOTICE_MS = 4000;
+const REFUSAL_MS = 15000;
+const [dialog, tokenInput, toast] = ["dialog", "token", "toast"].map(byId);
+let toastTimer;
+
+byId("cancel").onclick = () => dialog.close();
+toast.onclick = () => setText(toast, "");
+
+export function confirmed(question, explanation, verb, asksForToken = false) {
+  setText(byId("question"), question);
+  setText(byId("explanation"), explanation);
+  setText(byId("confirm"), verb);
+  tokenInput.hidden = tokenInput.disabled = !asksForToken;
+  tokenInput.required = asksForToken;
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+}
+
+/** The token that the operator typed, or null. */
+export async function askForToken(wasWrong) {
+  const explanation = wasWrong ? "That token is wrong. Try again." : "It is kept until you close this tab.";
+  const isGiven = await confirmed("Actions on this rig need its token", explanation, "Unlock", true);
+  const token = tokenInput.value.trim();
+  tokenInput.value = "";
+  return isGiven ? token : null;
+}
+
+export function notify(message, isRefusal = false) {
+  toast.classList.toggle("refusal", isRefusal);
+  setText(toast, message);
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => setText(toast, ""), isRefusal ? REFUSAL_MS : NOTICE_MS);
+}

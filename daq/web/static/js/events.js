@@ -1,0 +1,16 @@
+// The log of events, newest first.
+
+import { byId, element, stateElement } from "./dom.js";
+import { moment } from "./format.js";
+
+const MARKS = { warning: ["uncertain", "Warning"], error: ["bad", "Error"] };
+
+function item({ time, severity, message }, now) {
+  const mark = MARKS[severity] ? [stateElement(...MARKS[severity]), " "] : [];
+  return element("li", {}, element("time", {}, moment(new Date(time), now)), element("p", {}, ...mark, message));
+}
+
+export function showEvents(events, now) {
+  const items = events.map((event) => item(event, now)).reverse();
+  byId("events").replaceChildren(...(items.length ? items : [element("li", { className: "empty" }, "None yet.")]));
+}

@@ -1,0 +1,53 @@
+// Asks the daemon for its state, for ever, and judges whether that state is still current.
+
+const POLL_MS = 200;
+const RETRY_MS = 1000;
+const TIMEOUT_MS = 4000;
+const SILENCE_MS = 1500; // with no answer for this long, nothing on the page is current
+const LATE_MS = 1000; // beyond two scan intervals
+
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** The reply's JSON, or null if there is none to be had. */
+export async function ask(path, query) {
+  try {
+    const reply = await fetch(`${path}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    return reply.ok ? await reply.json() : null;
+  } catch {
+    return null;
+  }
+}
+
+export class Feed {
+  state = null; // the last reply, with the layout, events and points of earlier ones
+  #askedAt = -Infinity;
+  #scannedAt = null;
+
+  async run(onState) {
+    for (;;) {
+      const askedAt = performance.now();
+      const reply = await ask("ui/state", this.state?.revisions ?? {});
+      if (reply) {
+        if (this.state && reply.build !== this.state.build) return location.reload();
+        this.state = { ...this.state, ...reply };
+        // Counted from the request, so a reply that was held up is not taken for new.
+        this.#askedAt = askedAt;
+        this.#scannedAt = reply.age == null ? null : askedAt - reply.age * 1000;
+        queueMicrotask(onState); // a fault in drawing must not end the feed
+      }
+      await pause(reply ? POLL_MS : RETRY_MS);
+    }
+  }
+
+  /** Seconds since the last scan that the page knows of, or null. */
+  get age() {
+    return this.#scannedAt == null ? null : (performance.now() - this.#scannedAt) / 1000;
+  }
+
+  /** "current", "disconnected", "waiting" for a first scan, or "stalled". */
+  get condition() {
+    if (performance.now() - this.#askedAt > SILENCE_MS) return "disconnected";
+    if (!this.state.figures) return "waiting";
+    return this.age > 2 * this.state.interval + LATE_MS / 1000 ? "stalled" : "current";
+  }
+}

@@ -1,0 +1,70 @@
+// Puts the page together, and shows each state that the feed brings.
+
+import { enableActions } from "./actions.js";
+import { showAlarms } from "./alarms.js";
+import { buildChannels } from "./channels.js";
+import { buildDevices, showDevices } from "./devices.js";
+import { showEvents } from "./events.js";
+import { Feed } from "./feed.js";
+import { day } from "./format.js";
+import { showHeader } from "./header.js";
+import { buildMeters } from "./meters.js";
+import { showCapture, showPoints } from "./points.js";
+import { startTheme } from "./theme.js";
+import { Trends } from "./trends.js";
+
+const WATCH_MS = 100;
+const feed = new Feed();
+const trends = new Trends();
+const shown = {};
+let [meters, channels, devices] = [[], [], []];
+
+function hasChanged(part, revision) {
+  const was = shown[part];
+  shown[part] = revision;
+  return was !== revision;
+}
+
+function placeCharts() {
+  const cards = [...meters, ...channels.map((row) => row.card).filter(Boolean)];
+  trends.setCharts(cards.map((card) => card.trend));
+}
+
+function showFigures({ layout, figures, events, points, revisions }, isStale) {
+  // A rollover brings the same layout again; rebuilding would take the focus from the operator.
+  if (hasChanged("revision", revisions.layout) && hasChanged("layout", JSON.stringify(layout))) {
+    [meters, channels, devices] = [buildMeters(layout), buildChannels(layout, onPick), buildDevices(layout)];
+    placeCharts();
+  }
+  const now = new Date(figures.time);
+  for (const card of meters) card.show(figures.meters[card.meter.name], isStale);
+  for (const row of channels) row.show(figures.channels[row.channel.name], isStale);
+  showAlarms(figures.alarms, now);
+  showCapture(isStale ? null : figures.capture);
+  if (hasChanged("events", revisions.events + day(now))) showEvents(events, now);
+  if (hasChanged("points", revisions.points + day(now))) showPoints(points, now, layout.meanings);
+  trends.advance(figures);
+}
+
+function onPick() {
+  placeCharts();
+  show();
+}
+
+function show() {
+  const isStale = feed.condition !== "current";
+  // Until a restarted daemon has scanned, the old figures stay up, marked as stale.
+  if (feed.state?.figures) shown.state = feed.state;
+  document.body.dataset.feed = isStale ? "stale" : "current";
+  showHeader(feed);
+  if (shown.state) {
+    showFigures(shown.state, isStale);
+    showDevices(devices, shown.state, isStale);
+  }
+  enableActions(!isStale && feed.state.actions !== "off");
+}
+
+startTheme(() => trends.redraw());
+setInterval(() => feed.condition !== "current" && show(), WATCH_MS);
+feed.run(show);
+trends.run();

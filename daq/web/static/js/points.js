@@ -1,0 +1,65 @@
+// Test points: the form that captures one, its progress, and the table.
+
+import { act } from "./actions.js";
+import { byId, element, setText, stateElement } from "./dom.js";
+import * as format from "./format.js";
+
+const [label, table, capturing] = ["label", "points", "capturing"].map(byId);
+let nextLabel = "";
+
+byId("capture-form").onsubmit = async (event) => {
+  event.preventDefault();
+  // Text pasted from a spreadsheet brings tabs and no-break spaces.
+  const typed = label.value.replace(/\s+/g, " ").trim();
+  if (await act("capture", { label: typed || nextLabel, duration: byId("duration").valueAsNumber })) label.value = "";
+};
+
+const cell = (content, className = "") => element("td", { className }, content);
+
+function meterCells([name, meter], meanings) {
+  const [factor, unit] = meter.flow_per_kg == null ? [1, "kg/s"] : [meter.flow_per_kg, meter.flow_unit];
+  const [mean, uncertainty, std, min, max] = ["mean", "uncertainty", "std", "min", "max"].map((key) =>
+    meter[key] == null ? null : meter[key] * factor,
+  );
+  const decimals = format.flowDecimals(mean, uncertainty);
+  const quality = stateElement(...format.qualityState(meter.quality));
+  quality.title = meter.flags.map((flag) => format.flagText(flag, meanings)).join("\n");
+  return [
+    cell(name),
+    cell(mean == null ? format.NO_VALUE : `${format.fixed(mean, decimals)} ${format.unitText(unit)}`, "number mean"),
+    ...[uncertainty, std].map((spread) => cell(format.significant(spread, 2), "number")),
+    ...[min, max].map((extreme) => cell(format.fixed(extreme, decimals), "number")),
+    cell(meter.steady ? "Yes" : stateElement("uncertain", "No")),
+    cell(quality),
+  ];
+}
+
+function rowGroup(point, now, meanings) {
+  const rows = Object.entries(point.meters).map((meter) => meterCells(meter, meanings));
+  if (!rows.length) rows.push([element("td", { colSpan: 8 }, "The channels are in the CSV file.")]);
+  const shared = [
+    cell(format.moment(new Date(point.start * 1000), now)),
+    element("th", { scope: "rowgroup", className: "label" }, element("bdi", {}, point.label)),
+    cell(`${point.duration} s`, "number"),
+  ];
+  for (const each of shared) each.rowSpan = rows.length;
+  rows[0].unshift(...shared);
+  return element("tbody", {}, ...rows.map((cells) => element("tr", {}, ...cells)));
+}
+
+export function showPoints(points, now, meanings) {
+  table.replaceChildren(table.tHead, ...points.map((point) => rowGroup(point, now, meanings)).reverse());
+  table.hidden = byId("download").hidden = !points.length;
+  byId("no-points").hidden = points.length > 0;
+  const numbers = points.map((point) => Number(point.label.match(/^Point (\d{1,9})$/)?.[1] ?? 0));
+  nextLabel = `Point ${Math.max(points.length, ...numbers) + 1}`;
+}
+
+export function showCapture(capture) {
+  capturing.hidden = !capture;
+  byId("capture").dataset.action = capture ? "unavailable" : "";
+  if (!capture) return;
+  const left = format.duration(Math.ceil(capture.duration - capture.elapsed));
+  setText(capturing.firstElementChild, `Capturing “${capture.label}”, ${left} left`);
+  capturing.lastElementChild.value = capture.elapsed / capture.duration;
+}
