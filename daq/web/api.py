@@ -1,5 +1,6 @@
 """The public routes that only read."""
 
+import asyncio
 from typing import Any
 
 from aiohttp import web
@@ -9,6 +10,7 @@ from daq.outputs import Host
 from daq.records import Result
 from daq.web.board import Board
 from daq.web.metrics import CONTENT_TYPE, exposition
+from daq.web.points import as_csv
 from daq.web.replies import Refusal, json_reply
 
 
@@ -22,6 +24,7 @@ def operator_fields(result: Result) -> dict[str, Any]:
 class Api:
     def __init__(self, host: Host, board: Board) -> None:
         self._host, self._board = host, board
+        self._one_file_at_a_time = asyncio.Lock()  # the recorder needs the threads too
 
     async def latest(self, _request: web.Request) -> web.Response:
         if (record := self._board.current) is None:
@@ -38,7 +41,13 @@ class Api:
         )
 
     async def test_points(self, _request: web.Request) -> web.Response:
-        return json_reply({"test_points": self._board.points.as_json()})
+        return json_reply({"test_points": self._board.points.whole.as_json()})
+
+    async def test_points_csv(self, _request: web.Request) -> web.Response:
+        async with self._one_file_at_a_time:
+            body = await asyncio.to_thread(as_csv, tuple(self._board.points.whole.entries))
+        headers = {"Content-Disposition": f'attachment; filename="{self._board.rig.rig}-test-points.csv"'}
+        return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
 
     async def metrics(self, _request: web.Request) -> web.Response:
         return web.Response(body=exposition(self._host, self._board), headers={"Content-Type": CONTENT_TYPE})

@@ -1,17 +1,15 @@
 """All that the server knows of the rig: the latest record, the trends, the events and the test points."""
 
 import time
-from collections.abc import Mapping
-from typing import Any
 
 from daq.config.rig import Rig
 from daq.messages import event_fields, iso_time
 from daq.records import Event, Record, SessionStart
 from daq.web.journal import Journal
+from daq.web.points import Points
 from daq.web.trends import Trends
 
 MAX_EVENTS = 200
-MAX_TEST_POINTS = 500
 _SHORTEST_DATA_AGE_LIMIT = 5.0
 
 
@@ -22,8 +20,7 @@ class Board:
         self.latest: Record | None = None
         self.trends = Trends()
         self.events = Journal(MAX_EVENTS, 1_000_000)
-        self.points = Journal(MAX_TEST_POINTS, 12_000_000)
-        self.point_rows = Journal(MAX_TEST_POINTS, 2_000_000)  # without the channels, for the page
+        self.points = Points()
         self.interval = 1 / rig.scan_rate  # real seconds between scans
         self._max_data_age = max_data_age
         self._scanned_at: float | None = None
@@ -38,7 +35,7 @@ class Board:
 
     def add(self, record: Record) -> None:
         if self._has_rewound(record):
-            for past in (self.trends, self.events, self.points, self.point_rows):
+            for past in (self.trends, self.events, self.points):
                 past.clear()
         self.latest, self._scanned_at = record, time.monotonic()
         channels = record.result.channels
@@ -47,11 +44,6 @@ class Board:
         self.trends.add(record)
         for event in record.events:
             self._note(event, record)
-
-    def add_point(self, session: str, mode: str, data: Mapping[str, Any]) -> None:
-        point = {**data, "session": session, "mode": mode}
-        self.points.add(point)
-        self.point_rows.add({key: value for key, value in point.items() if key != "channels"})
 
     @property
     def scan_age(self) -> float | None:
@@ -82,4 +74,4 @@ class Board:
         shown = {key: value for key, value in event_fields(event).items() if key != "data"}
         self.events.add({"time": iso_time(record.scan.time), **shown})
         if event.kind == "test_point":
-            self.add_point(record.session, record.mode, event.data)
+            self.points.add(event.data, record.session, record.mode)

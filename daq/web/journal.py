@@ -17,8 +17,18 @@ class Journal:
 
     def add(self, entry: dict[str, Any]) -> None:
         # Copied, since orjson leaves a small result in a much larger allocation.
-        self.entries.append(bytes(memoryview(orjson.dumps(entry))))
-        self._bytes += len(self.entries[-1])
+        self._append(bytes(memoryview(orjson.dumps(entry))))
+
+    def put_after(self, earlier: "Journal") -> None:
+        """An entry that both have is kept once."""
+        entries = dict.fromkeys((*earlier.entries, *self.entries))
+        self.clear()
+        for entry in entries:
+            self._append(entry)
+
+    def _append(self, entry: bytes) -> None:
+        self.entries.append(entry)
+        self._bytes += len(entry)
         while len(self.entries) > self._most or self._bytes > self._most_bytes:
             self._bytes -= len(self.entries.popleft())
         self.revision += 1

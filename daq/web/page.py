@@ -52,7 +52,7 @@ class Page:
     async def state(self, request: web.Request) -> web.Response:
         """The parts that seldom change are sent only if the page's revision of them is out of date."""
         board = self._board
-        counts = {"layout": board.revision, "events": board.events.revision, "points": board.point_rows.revision}
+        counts = {"layout": board.revision, "events": board.events.revision, "points": board.points.rows.revision}
         revisions = {part: f"{self._run}-{count}" for part, count in counts.items()}
         state: dict[str, Any] = {
             "build": self._build,
@@ -69,7 +69,7 @@ class Page:
         if request.query.get("events") != revisions["events"]:
             state["events"] = board.events.as_json()
         if request.query.get("points") != revisions["points"]:
-            state["points"] = board.point_rows.as_json()
+            state["points"] = board.points.rows.as_json()
         return json_reply(state)
 
     async def trends(self, request: web.Request) -> web.Response:

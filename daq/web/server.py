@@ -5,6 +5,7 @@ import errno
 import logging
 import os
 import socket
+import threading
 from typing import Any, Self
 
 from aiohttp import web
@@ -20,6 +21,7 @@ from daq.web.api import Api
 from daq.web.board import Board
 from daq.web.guard import Guard, read_token
 from daq.web.page import Page
+from daq.web.points import recorded_points
 from daq.web.replies import Refusal, json_reply
 
 log = logging.getLogger("flowdaq")
@@ -60,15 +62,18 @@ class Dashboard:
         log.info("Dashboard at %s", self.url)
         if self._guard.actions == "off":
             log.warning("The dashboard is read-only: beyond loopback, actions need web.token_file or web.token_env")
+        self._leaving = threading.Event()
+        self._restoring = asyncio.create_task(self._restore_points())
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._leaving.set()
         self._server.close()
         transports = self._transports()
         await self._runner.cleanup()
         for transport in transports:
             transport.abort()  # a plain close waits for a stuck browser to read
-        await asyncio.sleep(0)
+        await asyncio.gather(self._restoring, asyncio.sleep(0))  # an abort takes one turn of the loop
 
     def begin(self, session: SessionStart) -> None:
         self._board.begin(session)
@@ -79,6 +84,10 @@ class Dashboard:
     def health(self) -> dict[str, Any]:
         # There is no queue to overflow: a browser gets the latest scan when it asks.
         return {"url": self.url, "dropped": 0, "connections": len(self._transports())}
+
+    async def _restore_points(self) -> None:
+        earlier = await asyncio.to_thread(recorded_points, self._host.rig, self._host.mode, self._leaving)
+        self._board.points.put_after(earlier)
 
     def _application(self) -> web.Application:
         host, board, guard = self._host, self._board, self._guard
@@ -92,6 +101,7 @@ class Dashboard:
                 web.get("/ui/trends", page.trends),
                 web.get("/api/latest", api.latest),
                 web.get("/api/test-points", api.test_points),
+                web.get("/api/test-points.csv", api.test_points_csv),
                 web.post("/api/actions/{kind}", Actions(host, board, guard).post),
                 web.get("/metrics", api.metrics),
                 web.get("/healthz", api.healthz),

@@ -88,7 +88,7 @@ def _meter(meter: MeterResult) -> dict[str, Any]:
 
 def _channel(channel: ChannelValue, kind: ChannelKind, result: Result, name: str) -> dict[str, Any]:
     return {
-        "value": None if channel.value is None else kind.unit.from_si(kind.as_read(channel.value, result.ambient)),
+        "value": None if channel.value is None else kind.as_read(channel.value, result.ambient),
         "quality": channel.quality,
         "flags": channel.flags,
         "tare": result.tares[name] / kind.unit.factor if name in result.tares else None,
