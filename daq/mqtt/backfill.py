@@ -77,7 +77,10 @@ class Backfill:
 
     def _read(self, span: Span, limit: int) -> _Batch:
         """Runs in a thread. The file is not kept open, which would stop the recorder from tidying it up."""
-        with SessionReader(session_path(self._host.rig.recording.directory, span.session)) as reader:
+        path = session_path(self._host.rig.recording.directory, span.session)
+        if span.stop == END and not path.exists():  # killed before its first write
+            return _Batch([], 0, complete=True)
+        with SessionReader(path) as reader:
             header, end = reader.header, reader.extent().end_seq  # first, for the file may grow meanwhile
             records = reader.read(span.first, min(limit, reader.chunk_size, span.stop - span.first))
         messages = ScanMessages(self._root, 1, header.channels, header.period, self._settings.publish_rate)

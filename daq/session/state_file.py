@@ -1,8 +1,10 @@
 """A little JSON that must outlive a kill, a power cut and a full disk."""
 
 import os
+import threading
 import time
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ from daq.errors import InputError
 from daq.records import Mode
 
 _FORMAT = 1
+_LEAST_BYTES = 4096  # room to grow on a full disk
 _MAX_BYTES = 16_000_000
 _SYNC_INTERVAL = 5.0
 
@@ -37,6 +40,7 @@ class StateFile:
         self.paths = [self.folder / f"{rig.rig}.{mode}.{name}.{copy}.json" for copy in "ab"]
         self._serial = 0
         self._synced_at = 0.0
+        self._syncing: threading.Thread | None = None
 
     def load(self, version: int) -> Loaded:
         """The newer whole copy. Content of a later `version` is refused, and so never overwritten."""
@@ -57,15 +61,19 @@ class StateFile:
         return Loaded(newest["content"], set_aside)
 
     def save(self, content: dict[str, Any], *, final: bool = False) -> None:
-        """A final save reaches both copies, and the disk itself. So does the first, which claims their space."""
-        if final or not self._synced_at:
-            for _ in self.paths:
-                self._write(content, sync=True)
-        else:
-            # A flush for every save would wear out an SD card.
-            self._write(content, sync=time.monotonic() - self._synced_at > _SYNC_INTERVAL)
+        """A final save reaches both copies and the disk itself. The first reaches both too, to claim their space."""
+        for _ in range(2 if final or not self._serial else 1):
+            path = self._write(content)
+            if final:
+                _sync(path)
+        # A flush for every save would wear out an SD card, and waiting for one would delay the next save.
+        due = time.monotonic() - self._synced_at > _SYNC_INTERVAL
+        if due and not final and not (self._syncing and self._syncing.is_alive()):
+            self._synced_at = time.monotonic()
+            self._syncing = threading.Thread(target=_sync, args=[path], name="sync")
+            self._syncing.start()
 
-    def _write(self, content: dict[str, Any], *, sync: bool) -> None:
+    def _write(self, content: dict[str, Any]) -> Path:
         serial = self._serial + 1
         body = {"format": _FORMAT, "serial": serial, "content": content}
         data = _encode(body | {"crc32": zlib.crc32(_encode(body))})
@@ -73,12 +81,14 @@ class StateFile:
         if not path.exists():
             _create(path, data)
         with path.open("r+b") as file:
-            file.write(data.ljust(os.fstat(file.fileno()).st_size))
-            file.flush()
-            if sync:
-                os.fsync(file.fileno())
-                self._synced_at = time.monotonic()
+            file.write(data.ljust(max(os.fstat(file.fileno()).st_size, _LEAST_BYTES)))
         self._serial = serial
+        return path
+
+
+def _sync(path: Path) -> None:
+    with suppress(OSError), path.open("rb") as file:  # a disk in trouble fails the next write too, which is reported
+        os.fsync(file.fileno())
 
 
 def _encode(body: dict[str, Any]) -> bytes:

@@ -1,0 +1,134 @@
+"""Kills the daemon at random moments, and measures what each kill costs.
+
+python -m scripts.kill_run [--kills 100] [--seed 1]
+"""
+
+import argparse
+import os
+import random
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+
+from daq.session.reader import SessionReader
+from tests.support.broker import Mosquitto
+from tests.support.cli import Background
+from tests.support.steady_rig import recorded_seqs, rig_text
+from tests.support.subscriber import Subscriber
+from tests.support.tools import wait_until
+
+LIMIT = 1.0  # seconds of data, and of flow
+_RATE = 50
+_LIVE, _BACKFILL, _STATUS = (f"flowdaq/cell/{topic}" for topic in ("meter/main", "backfill/meter/main", "status"))
+
+
+@dataclass
+class Figures:
+    """The subscriber is the witness of what had been measured when a kill came."""
+
+    kills: int = 0
+    sessions: int = 0
+    scans: int = 0
+    undelivered: int = 0
+    unrecorded_seconds: list[float] = field(default_factory=list)
+    fallback_seconds: list[float] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return max(self.unrecorded_seconds + self.fallback_seconds) <= LIMIT and not self.undelivered
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [
+                f"{self.kills} kills, {len(self.unrecorded_seconds)} of them after the first scan",
+                f"{self.sessions} sessions with {self.scans} scans: all open, sound and without holes",
+                f"data missing from the recording: {_spread(self.unrecorded_seconds)}",
+                f"total set back, in seconds of flow: {_spread(self.fallback_seconds)}",
+                f"recorded scans that never reached the subscriber: {self.undelivered}",
+            ]
+        )
+
+
+def _spread(seconds: list[float]) -> str:
+    return f"median {sorted(seconds)[len(seconds) // 2]:.2f} s, worst {max(seconds):.2f} s"
+
+
+def kill_run(folder: Path, kills: int, seed: int, longest: float = 4.0) -> Figures:
+    chance, figures = random.Random(seed), Figures(kills)
+    with Mosquitto(folder) as broker, Subscriber(broker.port) as witness:
+        # Short sessions, so that kills also strike rollovers.
+        more = f"mqtt: {{port: {broker.port}}}\nrecording: {{rollover: {{age: 1 s}}}}"
+        (folder / "rig.yaml").write_text(rig_text(more, _RATE))
+        runs, start_up = [], 0.0
+        for number in range(kills):
+            seen, started = len(witness.messages), time.monotonic()
+            with _daemon(folder) as daemon:
+                if number % 10 == 9:  # around the end of its start, while it opens and repairs its files
+                    time.sleep(start_up * chance.uniform(0.8, 1.05))
+                else:
+                    wait_until(lambda seen=seen: _live_since(witness, seen))
+                    start_up = time.monotonic() - started
+                    time.sleep(chance.uniform(0, longest))
+                assert daemon.process.poll() is None, daemon.err
+            wait_until(lambda: _latest_status(witness)["state"] == "offline")
+            runs.append(_live_since(witness, seen))
+            recorded_seqs(folder)
+        seen = len(witness.messages)
+        with _daemon(folder) as daemon:
+            wait_until(lambda: _live_since(witness, seen) and _owes_only_the_present(_latest_status(witness)))
+            daemon.process.terminate()
+            assert daemon.process.wait() == 0, daemon.err
+        wait_until(lambda: _latest_status(witness)["state"] == "offline")
+        runs.append(_live_since(witness, seen))
+    _measure(figures, folder, [run for run in runs if run], witness)
+    return figures
+
+
+def _daemon(folder: Path) -> Background:
+    return Background("run", "rig.yaml", "--simulate", folder=folder, env=os.environ | {"TMPDIR": str(folder)})
+
+
+def _live_since(witness: Subscriber, index: int) -> list[dict]:
+    return [payload for topic, payload, *_ in witness.messages[index:] if topic == _LIVE]
+
+
+def _latest_status(witness: Subscriber) -> dict:
+    return next(payload for topic, payload, *_ in reversed(witness.messages) if topic == _STATUS)
+
+
+def _owes_only_the_present(status: dict) -> bool:
+    return status["state"] == "online" and status["outputs"]["mqtt"]["owed_sessions"] == [status["session"]]
+
+
+def _measure(figures: Figures, folder: Path, runs: list[list[dict]], witness: Subscriber) -> None:
+    recorded, delivered = recorded_seqs(folder), witness.seqs(_LIVE, _BACKFILL)
+    for session, seqs in recorded.items():
+        with SessionReader(folder / "sessions" / f"{session}.sqlite") as reader:
+            figures.scans += sum(1 for _ in reader.records())
+        figures.undelivered += len(set(seqs) - delivered[session])
+    figures.sessions = len(recorded)
+    for run, following in pairwise(runs):
+        lacking = [_time(scan) for scan in run if scan["seq"] not in recorded.get(scan["session"], ())]
+        figures.unrecorded_seconds.append(lacking[-1] - lacking[0] + 1 / _RATE if lacking else 0.0)
+        flow = max(scan["mass_flow"] or 0.0 for scan in (*run, *following))
+        fallback = max(run[-1][key] - following[0][key] for key in ("total", "permanent_total"))
+        figures.fallback_seconds.append(max(0.0, fallback / flow) if flow else 0.0)
+
+
+def _time(scan: dict) -> float:
+    return datetime.fromisoformat(scan["time"]).timestamp()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(prefix="flowdaq-kills-") as scratch:
+        result = kill_run(Path(scratch), options.kills, options.seed)
+    print(result)
+    sys.exit(not result.passed)
