@@ -10,9 +10,11 @@ def check(rig: RigArgument) -> None:
     from daq.acquisition.plan import describe_plan, load_warnings
     from daq.config.load import load_rig
     from daq.processing.pipeline import Pipeline
+    from daq.service.preflight import check_secrets
 
     loaded = load_rig(rig)
     Pipeline(loaded)  # finds what only shows once the gases are loaded
+    check_secrets(loaded)
     for line in describe_plan(loaded):
         print(line)
     for name, meter in loaded.meters.items():

@@ -59,6 +59,9 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # CoolProp then loads ten times faster. Only saturation curves differ, and no result uses them.
+        os.environ.setdefault("COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY", "1")
     try:
         build_app()(arguments, prog_name="flowdaq")
     except (InputError, RunError) as error:

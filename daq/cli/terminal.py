@@ -2,7 +2,6 @@
 
 import asyncio
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
@@ -22,13 +21,17 @@ _STYLES = {Quality.GOOD: "green", Quality.UNCERTAIN: "yellow", Quality.BAD: "bol
 class Terminal:
     name = "terminal"
 
-    def __init__(self, host: Host, introduction: Callable[[], str]) -> None:
+    def __init__(self, host: Host) -> None:
         self._host = host
-        self._introduction = introduction
         self._latest: Record | None = None
 
     async def __aenter__(self) -> Self:
-        print(self._introduction(), flush=True)
+        rig = self._host.rig
+        print(f"Dashboard  {self._host.health()['outputs']['web']['url']}")
+        if rig.mqtt:
+            watch = f"mosquitto_sub -h {rig.mqtt.host} -p {rig.mqtt.port} -t 'flowdaq/{rig.rig}/#'"
+            print(f"Broker     {rig.mqtt.host}:{rig.mqtt.port}  (watch with: {watch})")
+        print(f"Recording  {rig.recording.directory}", flush=True)
         self._showing = asyncio.create_task(self._show_table() if sys.stdout.isatty() else self._print_lines())
         return self
 
@@ -70,8 +73,7 @@ class Terminal:
         channels = _table("Channel", "Value", "", "Quality")
         for name, (value, quality, flags, _) in record.result.channels.items():
             kind = self._host.rig.channel_kinds[name]
-            ambient = (record.result.ambient or 0.0) if kind.reference == "gauge" else 0.0
-            number = "-" if value is None else f"{kind.unit.from_si(value - ambient):#.5g}"
+            number = "-" if value is None else f"{kind.as_read(value, record.result.ambient):#.5g}"
             channels.add_row(name, number, kind.unit.text, _quality(quality, flags))
         return Group(meters, channels, Text("Simulated data. Ctrl+C stops.", "dim"))
 

@@ -15,7 +15,7 @@ def channel_problems(rig: Rig, name: str) -> Iterator[Problem]:
     yield from _unit_problems(path, channel, kind, rig.channels[name].profile_unit(rig.devices[channel.device]))
     yield from _sensor_problems(rig, path, channel, kind)
     limits = [problem for end in channel.range or () for problem in wrong_kind((*path, "range"), end, kind)]
-    yield from limits
+    yield from limits[:1]
     if channel.range and not limits and kind.in_si(channel.range[0]) >= kind.in_si(channel.range[1]):
         yield Problem((*path, "range"), "the first limit is not below the second; write [low, high]")
     if channel.simulate:

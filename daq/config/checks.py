@@ -141,7 +141,7 @@ def _alarm_problems(rig: Rig, name: str, alarm: AlarmSettings) -> Iterator[Probl
             yield Problem(path, f"'{limit}' does not fit {alarm.source}; give {kind_of(RESULT_FIELDS[field][0])}")
         elif limit.unit.reference == "gauge":
             yield Problem(path, f"'{limit}' is gauge, but {alarm.source} is absolute; give an absolute pressure")
-    if alarm.above and alarm.below and alarm.above.unit.si == alarm.below.unit.si:
+    if alarm.above and alarm.below and (kind or alarm.above.unit.si == alarm.below.unit.si):
         in_si = kind.in_si if kind else lambda quantity: quantity.value
         if in_si(alarm.below) >= in_si(alarm.above):
             yield Problem(("alarms", name), "`below` is not under `above`, so it would always be raised; swap them")

@@ -43,10 +43,7 @@ class Document:
 
     def problems_of(self, error: ValidationError) -> Iterator[Problem]:
         for details in error.errors():
-            path = self._as_written(details["loc"])
-            if details["type"] == "union_tag_invalid":
-                path = (*path, details["ctx"]["discriminator"].strip("'"))
-            yield Problem(path, describe(details))
+            yield Problem(self._as_written(details["loc"]), describe(details))
 
     def _as_written(self, location: KeyPath) -> KeyPath:
         """Drops the steps that pydantic adds for unions, and keeps a last step that names a missing key."""

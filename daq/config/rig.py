@@ -95,7 +95,7 @@ class Rig(Settings):
     """Left out: no MQTT."""
     web: WebSettings | None = None
     """Left out: no dashboard."""
-    recording: RecordingSettings = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    recording: RecordingSettings = Field(default={}, validate_default=True)
     """Left out: sessions go to `sessions` beside the rig file."""
 
     _source: RigSource = PrivateAttr(default=RigSource())

@@ -74,7 +74,10 @@ def _reworded(errors: list[ErrorDetails], known: list[str]) -> list[InitErrorDet
             continue  # one slip, one message
         message = f"unknown key; {suggestion(str(error['loc'][0]), known)}" if _is_extra(error) else describe(error)
         problem = PydanticCustomError("problem", "{message}", {"message": message})
-        reworded.append({"type": problem, "loc": error["loc"], "input": error["input"]})
+        location = error["loc"]
+        if error["type"] == "union_tag_invalid":
+            location += (error["ctx"]["discriminator"].strip("'"),)
+        reworded.append({"type": problem, "loc": location, "input": error["input"]})
     return reworded
 
 

@@ -1,11 +1,13 @@
 """A meter wired to its channels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from daq.config.inputs import AMBIENT
 from daq.config.rig import Rig
-from daq.flow.contract import Conditions, FlowResult, InputErrors
+from daq.flow.contract import ConditionColumns, Conditions, ErrorColumns, FlowResult, InputErrors
 from daq.processing.channels import Channels, constant
 from daq.processing.flow_units import FlowUnits
 from daq.quality import Quality, worst
@@ -52,6 +54,17 @@ def condition_sources(rig: Rig, meter: str) -> dict[str, str | Quantity]:
     return sources
 
 
+def _as_columns(scans: Sequence[Gathered]) -> tuple[ConditionColumns, ErrorColumns | None]:
+    """The wiring fixes which inputs and errors there are, so the first scan speaks for all."""
+    fields = zip(*(inputs.conditions or () for inputs in scans), strict=True)
+    *numbers, valves = (None if column[0] is None else np.array(column) for column in fields)
+    errors = {
+        origin: {role: np.array([inputs.errors[origin][role] for inputs in scans]) for role in shifts}
+        for origin, shifts in scans[0].errors.items()
+    }
+    return ConditionColumns._make([*numbers, None if valves is None else tuple(valves.T)]), errors or None
+
+
 class WiredMeter:
     def __init__(self, rig: Rig, name: str, channels: Channels) -> None:
         settings = rig.meters[name]
@@ -62,9 +75,14 @@ class WiredMeter:
         self._valves = settings.valve_channels()
         self._no_flow_result = FlowResult(Quality.BAD, by_type=dict.fromkeys(self.meter.type_fields))
 
-    def result(self, values: Mapping[str, ChannelValue]) -> MeterResult:
-        inputs = self.gather(values)
-        return self.finish(inputs, inputs.conditions and self.meter.flow(inputs.conditions, inputs.errors or None))
+    def result(self, inputs: Gathered) -> MeterResult:
+        return self._finish(inputs, inputs.conditions and self.meter.flow(inputs.conditions, inputs.errors or None))
+
+    def results(self, scans: Sequence[Gathered]) -> list[MeterResult]:
+        """`result` for each, with the physics done on arrays."""
+        usable = [inputs for inputs in scans if inputs.conditions]
+        flows = iter(self.meter.flow_columns(*_as_columns(usable)).results() if usable else ())
+        return [self._finish(inputs, next(flows) if inputs.conditions else None) for inputs in scans]
 
     def gather(self, values: Mapping[str, ChannelValue]) -> Gathered:
         used = [(role, self._value(source, values)) for role, source in self._sources.items()]
@@ -84,7 +102,7 @@ class WiredMeter:
             return Gathered(None, {}, flags, age)
         return Gathered(Conditions(**given), self._errors(values), flags, age)
 
-    def finish(self, inputs: Gathered, flow: FlowResult | None) -> MeterResult:
+    def _finish(self, inputs: Gathered, flow: FlowResult | None) -> MeterResult:
         result = meter_result(flow or self._no_flow_result, self.units)
         result.age = inputs.age
         if inputs.flags:

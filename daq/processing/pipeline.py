@@ -1,13 +1,14 @@
 """The one path from a Scan to a Result, for live, simulated, replayed and recomputed data alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from daq.config.rig import Rig
 from daq.errors import suggestion
 from daq.processing.alarms import Alarms, Watched
 from daq.processing.capture import Capture
 from daq.processing.channels import Channels
-from daq.processing.meters import WiredMeter
+from daq.processing.meters import Gathered, WiredMeter
 from daq.processing.refusal import Refused
 from daq.processing.steadiness import Steadiness
 from daq.processing.totals import Counter, Interval, Totaliser
@@ -15,6 +16,16 @@ from daq.records import Action, ChannelValue, Event, MeterResult, Result, Scan, 
 
 # Sessions and the totals' file store the state. A change to its layout needs a new number and a migration here.
 STATE_VERSION = 1
+
+_ON_CHANNELS = ("tare", "clear_tare")
+
+
+class _Measured(NamedTuple):
+    answers: list[Event | None]  # for each action; None where it is still to be carried out
+    channels: dict[str, ChannelValue]
+    inputs: dict[str, Gathered]
+    ambient: float | None
+    tares: Mapping[str, float]
 
 
 class Pipeline:
@@ -37,21 +48,40 @@ class Pipeline:
             self.restore(state)
 
     def process(self, scan: Scan) -> Result:
-        events = [self._act(action, scan) for action in scan.actions]
+        measured = self._measure(scan)
+        meters = {name: wired.result(measured.inputs[name]) for name, wired in self.meters.items()}
+        return self._account(scan, measured, meters)
+
+    def process_many(self, scans: Sequence[Scan]) -> list[Result]:
+        """`process` for each scan, to 1e-10. Quickest with a few thousand."""
+        measured = [self._measure(scan) for scan in scans]
+        flows = {name: wired.results([each.inputs[name] for each in measured]) for name, wired in self.meters.items()}
+        return [
+            self._account(scan, measured[row], {name: results[row] for name, results in flows.items()})
+            for row, scan in enumerate(scans)
+        ]
+
+    def _measure(self, scan: Scan) -> _Measured:
+        """All that comes before the physics. It never depends on a flow, so it can run ahead of the rest."""
+        answers = [self._act(action, scan) if action.kind in _ON_CHANNELS else None for action in scan.actions]
         channels = self.channels.condition(scan.readings, scan.clock_us)
-        meters = {name: wired.result(channels) for name, wired in self.meters.items()}
+        inputs = {name: wired.gather(channels) for name, wired in self.meters.items()}
+        return _Measured(answers, channels, inputs, self.channels.ambient.value, self.channels.tares)
+
+    def _account(self, scan: Scan, measured: _Measured, meters: dict[str, MeterResult]) -> Result:
+        answers, channels, _, ambient, tares = measured
+        events = [answer or self._act(action, scan) for action, answer in zip(scan.actions, answers, strict=True)]
         interval = self._interval(scan)
         for name, result in meters.items():
             self._totals[name].add(result, interval)
             result.steady = self._steadiness[name].update(result.mass_flow, scan.clock_us, interval.gap)
-        ambient = self.channels.ambient.value
         events += self._notices
         self._notices.clear()
         events += self._alarms.update(Watched(channels, meters, ambient), scan.time, scan.clock_us)
         events += self._continue_capture(meters, channels, scan.clock_us, interval.gap)
         capture = self._capture.progress(scan.clock_us) if self._capture else None
         alarms = tuple(self._alarms.listed.values())
-        return Result(channels, meters, tuple(events), ambient, alarms, capture, self.channels.tares)
+        return Result(channels, meters, tuple(events), ambient, alarms, capture, tares)
 
     def _interval(self, scan: Scan) -> Interval:
         if self._last_us is not None:
