@@ -25,19 +25,18 @@ class Board:
         self._max_data_age = max_data_age
         self._scanned_at: float | None = None
         self._data_at: float | None = None
-        self._last_clocks: tuple[int, float] | None = None
+        self._last_us: int | None = None
 
     def begin(self, session: SessionStart) -> None:
         self.rig, self.latest = session.rig, None
-        self.interval = session.period
+        self.interval = self._period = session.period
         self.revision += 1
         self.trends.begin(session.rig, session.period)
 
     def add(self, record: Record) -> None:
-        if self._has_rewound(record):
-            for past in (self.trends, self.events, self.points):
-                past.clear()
-        self.latest, self._scanned_at = record, time.monotonic()
+        if record.mode == "replay" and self._last_us is not None:
+            self._follow_replay((record.scan.clock_us - self._last_us) / 1e6)
+        self.latest, self._last_us, self._scanned_at = record, record.scan.clock_us, time.monotonic()
         channels = record.result.channels
         if not channels or any(channel.value is not None for channel in channels.values()):
             self._data_at = self._scanned_at
@@ -63,12 +62,12 @@ class Board:
         """The latest record, unless it is too old to pass for the present."""
         return self.latest if (self.scan_age or 0.0) <= self.age_limit else None
 
-    def _has_rewound(self, record: Record) -> bool:
-        """A replay that loops starts again. On a live rig, a step of the wall clock only relabels the past."""
-        last, self._last_clocks = self._last_clocks, (record.scan.clock_us, record.scan.time)
-        if last is None:
-            return False
-        return record.scan.clock_us < last[0] or (record.mode == "replay" and record.scan.time < last[1])
+    def _follow_replay(self, clock_step: float) -> None:
+        if clock_step < 0:  # it has looped
+            for past in (self.trends, self.events, self.points):
+                past.clear()
+        elif clock_step > 0:  # it runs at a speed of its own
+            self.interval = self._period * (self.scan_age or 0.0) / clock_step
 
     def _note(self, event: Event, record: Record) -> None:
         shown = {key: value for key, value in event_fields(event).items() if key != "data"}

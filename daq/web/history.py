@@ -4,7 +4,7 @@ Every bucket keeps its lowest and highest value and its worst quality, so no coa
 """
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,8 +61,7 @@ class _Tier:
             new.worst[0] = np.maximum(new.worst[0], ring.worst[last])
             self._count -= 1
         rows = np.arange(self._count, self._count + len(new.start_us)) % self._capacity
-        for kept, added in zip(ring, new, strict=True):
-            kept[rows] = added
+        ring.start_us[rows], ring.low[rows], ring.high[rows], ring.worst[rows] = new
         self._count += len(rows)
 
     def reaches_back_to(self, time_us: int) -> bool:
@@ -74,17 +73,19 @@ class _Tier:
         rows = np.arange(max(0, self._count - self._capacity), self._count) % self._capacity
         first, last = np.searchsorted(ring.start_us[rows], (start_us, end_us))
         rows = rows[max(0, first - 1) : last + 1]
-        cells = np.ix_(rows, columns)
+        cells = np.ix_(rows, np.array(columns, np.intp))
         return Buckets(ring.start_us[rows], ring.low[cells], ring.high[cells], ring.worst[cells])
 
     def rearrange(self, sources: NDArray[np.intp]) -> None:
         """Each new column comes from an old one, or starts empty where its source is -1."""
-        ring, old = self._ring, sources >= 0
-        shape = (self._capacity, len(sources))
-        low, high = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
-        self._ring = Buckets(ring.start_us, low, high, np.full(shape, BAD, np.uint8))
-        for kept, was in zip(self._ring[1:], ring[1:], strict=True):
-            kept[:, old] = was[:, sources[old]]
+
+        def moved(was: NDArray[Any], empty: float) -> NDArray[Any]:
+            now = np.full((self._capacity, len(sources)), empty, was.dtype)
+            now[:, sources >= 0] = was[:, sources[sources >= 0]]
+            return now
+
+        ring = self._ring
+        self._ring = Buckets(ring.start_us, moved(ring.low, np.nan), moved(ring.high, np.nan), moved(ring.worst, BAD))
 
 
 class History:

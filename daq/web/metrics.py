@@ -30,6 +30,13 @@ _METER_METRICS = (
     ("permanent_total_uncertain", "uncertain_mass_kilograms_total", "Mass that passed while the flow was uncertain."),
     ("permanent_time_bad", "bad_seconds_total", "Time that the totals do not cover."),
 )
+_DEVICE_METRICS = (
+    ("up", "up", "1 while the device answers."),
+    ("response_time", "response_seconds", "How long its last reply took."),
+    ("requests", "requests_total", "Requests sent to it."),
+    ("timeouts", "timeouts_total", "Requests that it did not answer in time."),
+    ("errors", "errors_total", "Requests that failed in another way."),
+)
 
 Sample = tuple[tuple[str, ...], float | None]  # label values, and the value
 
@@ -51,7 +58,7 @@ class _RigCollector(Collector):
         if record := self._board.current:
             yield from self._meters(record.result)
             yield from self._channels(record.result, self._board.rig)
-            yield from self._alarms(record.result, self._board.rig)
+            yield from self._alarms(record.result)
 
     def _family(self, name: str, text: str, labels: tuple[str, ...], samples: Iterable[Sample]) -> Metric:
         kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
@@ -71,6 +78,10 @@ class _RigCollector(Collector):
             yield self._family(name, text, (), [((), value)])
         dropped = [((name,), output["dropped"]) for name, output in health["outputs"].items()]
         yield self._family("output_dropped_total", "Scans that an output could not take.", ("output",), dropped)
+        devices = {name: each | {"up": each["state"] == "online"} for name, each in health.get("devices", {}).items()}
+        for field, metric, text in _DEVICE_METRICS:
+            samples = [((name,), device[field]) for name, device in devices.items()]
+            yield self._family(f"device_{metric}", text, ("device",), samples)
 
     def _meters(self, result: Result) -> Iterator[Metric]:
         meters = {name: meter_fields(meter) for name, meter in result.meters.items()}
@@ -88,9 +99,6 @@ class _RigCollector(Collector):
         samples = [((name, each.value), each is quality) for name, quality in qualities.items() for each in Quality]
         return self._family(f"{noun}_quality", f"1 for the {noun}'s present quality.", (noun, "quality"), samples)
 
-    def _alarms(self, result: Result, rig: Rig) -> Iterator[Metric]:
-        active = {alarm.name for alarm in result.alarms if alarm.active}
+    def _alarms(self, result: Result) -> Iterator[Metric]:
         samples = [((alarm.name, alarm.severity), 1) for alarm in result.alarms if alarm.active]
         yield self._family("alarm_active", "1 for each active alarm.", ("alarm", "severity"), samples)
-        up = [((name,), f"device:{name}" not in active) for name in rig.devices]
-        yield self._family("device_up", "0 while the device does not answer.", ("device",), up)

@@ -22,7 +22,15 @@ from daq.web.replies import Refusal, json_reply
 MAX_TRENDS = 12  # in one request
 MAX_BUCKETS = 1500
 _LONGEST_CLOCK = 1e12  # seconds; in microseconds it still fits 64 bits
-_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml", "txt": "text/plain"}
+# Not the system's table, which on some computers calls a script plain text.
+_TYPES = {
+    "html": "text/html",
+    "css": "text/css",
+    "js": "text/javascript",
+    "svg": "image/svg+xml",
+    "txt": "text/plain",
+    "woff2": "font/woff2",
+}
 
 
 def _read_files(folder: Traversable, prefix: str = "") -> dict[str, bytes]:
@@ -47,7 +55,7 @@ class Page:
         name = request.match_info.get("name", "index.html")
         if name not in self._files:
             raise web.HTTPNotFound
-        return web.Response(body=self._files[name], content_type=_TYPES[name.rpartition(".")[2]], charset="utf-8")
+        return web.Response(body=self._files[name], content_type=_TYPES[name.rpartition(".")[2]])
 
     async def state(self, request: web.Request) -> web.Response:
         """The parts that seldom change are sent only if the page's revision of them is out of date."""

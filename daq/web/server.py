@@ -1,10 +1,7 @@
 """The dashboard as one of the daemon's outputs: the port, the routes, and the rules for every request."""
 
 import asyncio
-import errno
 import logging
-import os
-import socket
 import threading
 from typing import Any, Self
 
@@ -13,13 +10,13 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from daq.config.web import WebSettings
-from daq.errors import RunError
 from daq.outputs import Host
 from daq.records import Record, SessionStart
 from daq.web.actions import MAX_BODY, Actions
 from daq.web.api import Api
 from daq.web.board import Board
 from daq.web.guard import Guard, read_token
+from daq.web.listener import listen, url_of
 from daq.web.page import Page
 from daq.web.points import recorded_points
 from daq.web.replies import Refusal, json_reply
@@ -34,8 +31,7 @@ MAX_CONNECTIONS = 200  # far below the usual limit on open files, which the reco
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        "default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
@@ -55,10 +51,10 @@ class Dashboard:
     async def __aenter__(self) -> Self:
         self._guard = Guard(self._settings, read_token(self._settings))
         self._runner = web.AppRunner(self._application(), access_log=None, logger=_server_log, shutdown_timeout=0.5)
-        listener = await asyncio.to_thread(_listen, self._settings)
+        listener = await asyncio.to_thread(listen, self._settings.host, self._settings.port)
         await self._runner.setup()
         self._server = await asyncio.get_running_loop().create_server(self._accept, sock=listener)
-        self.url = _url(self._settings.host, listener.getsockname()[1])
+        self.url = url_of(self._settings.host, listener.getsockname()[1])
         log.info("Dashboard at %s", self.url)
         if self._guard.actions == "off":
             log.warning("The dashboard is read-only: beyond loopback, actions need web.token_file or web.token_env")
@@ -135,25 +131,3 @@ class Dashboard:
             transport.abort()
         assert self._runner.server
         return self._runner.server()
-
-
-def _listen(settings: WebSettings) -> socket.socket:
-    host, port = settings.host, settings.port
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        address = socket.getaddrinfo(host, port, family, socket.SOCK_STREAM)[0][4]
-        return socket.create_server(address, family=family, dualstack_ipv6=host == "::")
-    except OSError as error:
-        remedies = {
-            errno.EADDRINUSE: "stop the program that has it, or choose another web.port (0 takes a free one)",
-            errno.EACCES: "choose a web.port above 1023",
-        }
-        remedy = remedies.get(error.errno or 0, "set web.host to an address of this computer")
-        cause = error.strerror if isinstance(error, socket.gaierror) else os.strerror(error.errno or 0)
-        raise RunError(f"the dashboard cannot listen on {host} port {port}: {cause}; {remedy}") from None
-
-
-def _url(host: str, port: int) -> str:
-    if host in ("0.0.0.0", "::"):
-        host = socket.gethostname()
-    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"

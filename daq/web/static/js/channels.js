@@ -29,11 +29,12 @@ class ChannelRow {
     const canTare = channel.reference === "gauge" || channel.reference === "differential";
     this.tare = canTare ? actionButton("Tare", `Tare ${channel.name}`, () => this.#askToTare()) : "";
     this.clear = canTare ? actionButton("Clear", `Clear the tare of ${channel.name}`, () => this.#askToClear()) : "";
-    const cells = [this.unit, this.quality, element("span", { className: "tare" }, this.clear, this.tare)];
+    const cells = [this.unit, this.quality, this.tare];
     const name = element("th", { scope: "row" }, this.pick);
     this.row = element("tr", {}, name, this.value, ...cells.map((cell) => element("td", {}, cell)));
     this.row.dataset.channel = channel.name;
-    this.noteRow = element("tr", { className: "note", hidden: true }, element("td", { colSpan: 5 }, this.note));
+    const noteCells = [element("td", { colSpan: 4 }, this.note), element("td", {}, this.clear)];
+    this.noteRow = element("tr", { className: "note", hidden: true }, ...noteCells);
   }
 
   async #askToTare() {
@@ -79,7 +80,7 @@ class ChannelRow {
     setText(this.value, text);
     setState(this.quality, ...state);
     const notes = flags.map((flag) => format.flagText(flag, this.meanings));
-    if (tare != null) notes.push(`Tared by ${format.fixed(tare, decimals)}`);
+    if (tare != null) notes.push(`Tared by ${format.fixed(tare, decimals)} ${this.unit}`);
     setText(this.note, notes.join(" · "));
     this.noteRow.hidden = !notes.length;
     if (this.clear) this.clear.hidden = tare == null;

@@ -83,7 +83,8 @@ export class Chart {
     this.plot.setData(data);
     const { name, unit, box } = this.trend;
     const values = [...data[1], ...data[2]].filter((value) => value != null);
-    const extent = values.length ? `${significant(Math.min(...values))} to ${significant(Math.max(...values))} ${unit}` : "no values";
+    const ends = [Math.min(...values), Math.max(...values)];
+    const extent = values.length ? `${ends.map((end) => significant(end)).join(" to ")} ${unit}` : "no values";
     const gaps = stretches.filter((stretch) => stretch.quality === "bad").length;
     box.ariaLabel = `Trend of ${name}: ${extent}; gaps: ${gaps}`;
   }
@@ -113,7 +114,13 @@ export class Chart {
       ...this.#size(),
       padding: [0.6 * rem, 0.5 * rem, 0, 0],
       legend: { show: false },
-      cursor: { y: false, sync: { key: "trends", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } }, drag: { setScale: false, dist: 8 }, bind: { dblclick: () => null } },
+      cursor: {
+        y: false,
+        points: { show: false },
+        sync: { key: "trends", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } },
+        drag: { setScale: false, dist: 8 },
+        bind: { dblclick: () => null },
+      },
       scales: { x: { range: () => this.#range }, y: { range: valueRange } },
       axes: [
         { ...axis, size: 1.7 * rem, space: 6 * rem, values: timeLabels },

@@ -22,17 +22,19 @@ function outputsText({ outputs, skipped_scans: skipped }, actions) {
   const { mqtt, recorder } = outputs;
   const notes = [
     recorder ? (recorder.error ? "Recording failed" : "Recording") : "Not recording",
-    recorder?.dropped && `${recorder.dropped} scans unrecorded`,
+    recorder?.dropped && `scans lost: ${recorder.dropped}`,
     mqtt && (mqtt.connected ? "MQTT connected" : "MQTT down"),
-    skipped && `${skipped} scans skipped`,
+    skipped && `scans skipped: ${skipped}`,
     actions === "off" && "read-only: no token is set",
   ];
   return notes.filter(Boolean).join(" · ");
 }
 
-export function showDevices(rows, { health, actions }, isStale) {
+export function showDevices(rows, { health, actions, figures }, isStale) {
   for (const { name, row, state, numbers } of rows) {
-    const device = health.devices?.[name] ?? {};
+    // In a replay, only the recorded alarm tells that a device was lost.
+    const isLost = figures.alarms.some((alarm) => alarm.active && alarm.name === `device:${name}`);
+    const device = { ...health.devices?.[name], ...(isLost && { state: "lost" }) };
     setState(state, ...(isStale ? ["stale", "Stale"] : (STATES[device.state] ?? ["stale", "Not read"])));
     const hasReply = device.state === "online" && device.response_time != null;
     const reply = hasReply ? `${fixed(device.response_time * 1000, 1)} ms` : NO_VALUE;

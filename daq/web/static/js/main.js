@@ -65,6 +65,8 @@ function show() {
 }
 
 startTheme(() => trends.redraw());
+// The charts' type is drawn, so it does not follow the page's by itself.
+onresize = () => hasChanged("rem", getComputedStyle(document.body).fontSize) && trends.redraw();
 setInterval(() => feed.condition !== "current" && show(), WATCH_MS);
 feed.run(show);
 trends.run();

@@ -17,11 +17,11 @@ function uncertaintyText(result, decimals) {
 
 function totalNote(result) {
   const notes = [
-    result.total_uncertain > 0 && `${format.significant(result.total_uncertain, 3)} kg of it uncertain`,
+    result.total_uncertain > 0 && `${format.significant(result.total_uncertain, 3)} kg uncertain`,
     result.time_bad > 0 && `${format.duration(Math.max(result.time_bad, 0.1))} not counted`,
-    `permanent total ${kilograms(result.permanent_total)}`,
+    `permanent ${kilograms(result.permanent_total)}`,
   ];
-  return format.sentence(notes.filter(Boolean).join(" · "));
+  return format.sentence(notes.filter(Boolean).map((note) => note.replaceAll(" ", "\u00a0")).join(" · "));
 }
 
 function margin(result) {
@@ -43,7 +43,7 @@ class MeterCard {
     setText(parts.type, meter.type.replaceAll("_", " "));
     setText(parts.unit, format.unitText(meter.unit));
     setText(parts.basis, meter.basis ? `at ${format.unitText(meter.basis)}` : "");
-    parts.reset.ariaLabel = `Reset the total of ${meter.name}`;
+    parts.reset.ariaLabel = `Reset total of ${meter.name}`;
     parts.reset.onclick = () => this.#reset();
     this.trend = { id: `meter.${meter.name}`, name: meter.name, unit: format.unitText(meter.unit), box: parts.chart };
   }

@@ -14,7 +14,12 @@ byId("capture-form").onsubmit = async (event) => {
   if (await act("capture", { label: typed || nextLabel, duration: byId("duration").valueAsNumber })) label.value = "";
 };
 
-const cell = (content, className = "") => element("td", { className }, content);
+/** `title` stands in for the column's heading on a phone. */
+function cell(content, className = "", title = null) {
+  const made = element("td", { className }, content);
+  if (title) made.dataset.title = title;
+  return made;
+}
 
 function meterCells([name, meter], meanings) {
   const [factor, unit] = meter.flow_per_kg == null ? [1, "kg/s"] : [meter.flow_per_kg, meter.flow_unit];
@@ -25,11 +30,13 @@ function meterCells([name, meter], meanings) {
   const quality = stateElement(...format.qualityState(meter.quality));
   quality.title = meter.flags.map((flag) => format.flagText(flag, meanings)).join("\n");
   return [
-    cell(name),
+    cell(name, "meter-name"),
     cell(mean == null ? format.NO_VALUE : `${format.fixed(mean, decimals)} ${format.unitText(unit)}`, "number mean"),
-    ...[uncertainty, std].map((spread) => cell(format.significant(spread, 2), "number")),
-    ...[min, max].map((extreme) => cell(format.fixed(extreme, decimals), "number")),
-    cell(meter.steady ? "Yes" : stateElement("uncertain", "No")),
+    cell(format.significant(uncertainty, 2), "number", "±"),
+    cell(format.significant(std, 2), "number detail", "sd"),
+    cell(format.fixed(min, decimals), "number detail", "min"),
+    cell(format.fixed(max, decimals), "number detail", "max"),
+    cell(meter.steady ? "Yes" : stateElement("uncertain", "No"), "detail", "steady"),
     cell(quality),
   ];
 }
