@@ -72,6 +72,6 @@ class Exchange(ABC):
         return data.hex(" ").upper()
 
 
-T = TypeVar("T")
-Dialogue = Generator[Exchange, Outcome, T]
+_T = TypeVar("_T")
+Dialogue = Generator[Exchange, Outcome, _T]
 """Yields each exchange to be made and is sent its outcome, so protocol logic needs neither a task nor a port."""

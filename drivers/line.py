@@ -11,8 +11,9 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-from drivers.exchange import ANY_UNIT, Dialogue, Exchange, Failure, Outcome, T
+from drivers.exchange import Exchange, Failure, Outcome
 from drivers.faults import BAD_REPLY, DISCONNECTED, TIMEOUT
+from drivers.guards import Guards
 from drivers.links import Link, LinkError
 
 MAX_BUFFER = 4096
@@ -39,6 +40,7 @@ class Line:
     def __init__(self, link: Link, gap: float = 0.0, echo: bool = False) -> None:
         self.link = link
         self.discarded_frames = 0
+        self.guards = Guards(link.place)
         self.silences_before_reconnecting: float = 3
         self.observer: Callable[[Trace], None] | None = None
         self._loop = asyncio.get_running_loop()
@@ -57,7 +59,6 @@ class Line:
         self._sent_at = self._give_up_at = self._patience_ends = 0.0
         self._quiet_at = 0.0
         self._silences = 0
-        self._guards: dict[int, float] = {}  # sender: until when its late reply may come
         self._overdue: tuple[Exchange, float] | None = None
         self._stray = b""
 
@@ -81,30 +82,16 @@ class Line:
 
     async def close(self) -> None:
         """An exchange under way is dropped without an outcome."""
-        self._exchange = None
+        if self._exchange and self._is_sent:
+            self.guards.start(self._exchange, self._give_up_at)
+        self.guards.hand_on()
+        self._exchange, self._is_sent = None, False
         if self._timer:
             self._timer.cancel()
         if self._opening:
             self._opening.cancel()
             await asyncio.wait([self._opening])
         self._hang_up()
-
-    def guarded_until(self, sender: int | None) -> float:
-        """Until when a late reply could pass for one from this sender."""
-        if sender == ANY_UNIT:
-            return max(self._guards.values(), default=0.0)
-        return 0.0 if sender is None else self._guards.get(sender, 0.0)
-
-    async def converse(self, dialogue: Dialogue[T]) -> T:
-        """Runs a whole dialogue, for callers that are in no hurry."""
-        outcome = None
-        while True:
-            try:
-                exchange = dialogue.send(outcome)
-            except StopIteration as stop:
-                result: T = stop.value
-                return result
-            outcome = await self.ask(exchange)
 
     async def ask(self, exchange: Exchange) -> Outcome:
         outcomes: asyncio.Queue[Outcome] = asyncio.Queue()
@@ -129,7 +116,7 @@ class Line:
             return
         now = monotonic()
         if exchange.sender is not None or self._gap:
-            guarded_until = self.guarded_until(exchange.sender)
+            guarded_until = self.guards.end(exchange.sender)
             self._patience_ends = self._patience_ends or max(now, guarded_until) + self._settle_time + exchange.timeout
             if now < (clear_at := min(max(self._quiet_at, guarded_until), self._patience_ends)):
                 return self._wake(clear_at)
@@ -141,7 +128,7 @@ class Line:
         self._number = (self._number + 1) & 0xFFFF
         self._request = request = exchange.begin(self._number)
         self._is_sent, self._sent_at = True, now
-        self._give_up_at = now + exchange.timeout + (len(request) + exchange.reply_size) * self.link.character_time
+        self._give_up_at = now + exchange.timeout + len(request) * self.link.character_time
         try:
             is_whole = os.write(fd, request) == len(request)
         except OSError:
@@ -182,9 +169,9 @@ class Line:
         now = monotonic()
         if not data:
             self._hang_up()
-            if self._is_sent:
+            if self._exchange and self._is_sent:
                 self.discarded_frames += bool(self._buffer)
-                self._guard(now)
+                self.guards.start(self._exchange, max(now, self._give_up_at))
                 self._finish(self._closed(), now)
         elif self._is_sent:
             self._silences = 0
@@ -211,7 +198,9 @@ class Line:
                 self._discard(reply[end:], now)
             self._finish(outcome, now)
         elif exchange.damaged(reply):
-            self._wake(min(self._give_up_at, now + self._settle_time))
+            self._wake(now + self._settle_time)
+        else:  # it began in time, and may take its time on the wire
+            self._wake(self._give_up_at + exchange.reply_size * self.link.character_time)
 
     def _without_echo(self) -> bytes | None:
         """None until an expected echo is in."""
@@ -242,7 +231,7 @@ class Line:
             outcome = self._spoilt or exchange.damaged(reply) or exchange.diagnose(reply)
         self.discarded_frames += bool(reply)
         if isinstance(outcome, Failure) and outcome.unanswered:
-            self._guard(now)
+            self.guards.start(exchange, max(now, self._give_up_at))
             self._overdue = (exchange, self._sent_at)
         if self._buffer:
             self._quiet_at += self._settle_time - self._gap
@@ -251,12 +240,6 @@ class Line:
             if self.link.can_go_half_open and self._silences >= self.silences_before_reconnecting:
                 self._hang_up()  # a peer that lost power never says that the connection is gone
         self._finish(outcome, now)
-
-    def _guard(self, now: float) -> None:
-        """Keeps requests that a late reply could be mistaken for off the line, for one more timeout."""
-        assert self._exchange is not None
-        if self._exchange.sender is not None:
-            self._guards[self._exchange.sender] = max(now, self._give_up_at) + self._exchange.timeout
 
     def _finish(self, outcome: Outcome, now: float) -> None:
         exchange, seconds = self._exchange, now - self._sent_at if self._is_sent else 0.0

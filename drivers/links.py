@@ -27,6 +27,10 @@ class PortInUse(LinkError):
     pass
 
 
+class SettingsRefused(LinkError):
+    pass
+
+
 class Link(ABC):
     place: str
     character_time = 0.0  # seconds on the wire for each byte, where that is known
@@ -57,9 +61,10 @@ class SerialLink(Link):
             code = error.args[0] if error.args else None
             if code in (errno.EAGAIN, errno.EBUSY):
                 raise PortInUse(f"{self.place} is in use by another program; stop that first") from None
-            remedy = _SERIAL_REMEDIES.get(code) if isinstance(code, int) else None
-            remedy = remedy or f"is no serial port, or refuses {self.framing} ({error.args[-1]}); check the settings"
-            raise LinkError(f"{self.place} {remedy}") from None
+            if isinstance(code, int) and code in _SERIAL_REMEDIES:
+                raise LinkError(f"{self.place} {_SERIAL_REMEDIES[code]}") from None
+            cause = f"is no serial port, or refuses {self.framing} ({error.args[-1]})"
+            raise SettingsRefused(f"{self.place} {cause}; check the path and the settings") from None
         return self._port.fileno()
 
     def close(self) -> None:

@@ -23,29 +23,33 @@ class Bus:
         self.line, self.devices = line, devices
         self.skipped_scans = 0
         self._latest, self._done = latest, done
+        self._scan_period = scan_period
         self._earliness = scan_period / 2  # what falls due before the next scan is nearer to this one
         self._next_round: list[Device] | None = None
         self._in_round = self._thorough = False
+        self._overlong_rounds = 0  # in a row
         self._between_rounds: deque[Device] = deque()
         self._work: Dialogue[None] | None = None
 
     def start_scan(self, now: float) -> bool:
         """Whether the scan should wait for this bus."""
-        guarded_until = self.line.guarded_until
         sound: list[Device] = []
-        doubtful: list[Device] = []  # failed last time, so they go last
+        doubtful: list[Device] = []  # may well be slow, so they go last
         for device in self.devices:
-            if device.failures and guarded_until(device.sender) > now:
-                continue  # waiting for its late reply to pass would hold up the others
+            if device.failures and self.line.guards.end(device.sender) > now:
+                continue
             if device.in_every_scan:
                 (doubtful if device.failures else sound).append(device)
+            elif device.state == "unknown" and not device.failures:
+                doubtful.append(device)  # whatever its period, the first scan should be whole
             elif device.due_at <= now + self._earliness and device not in self._between_rounds:
                 self._between_rounds.append(device)
         if self._in_round or self._next_round:
             self.skipped_scans += 1
             return False
         self._start(sound + doubtful, thorough=False)
-        return bool(sound or doubtful)
+        # A bus that keeps missing the deadline would only delay the others' results.
+        return bool(sound or doubtful) and self._overlong_rounds < 2
 
     def start_exactly(self, devices: Iterable[Device]) -> None:
         """A round of these devices, due or not, in which every request is made."""
@@ -70,13 +74,24 @@ class Bus:
         while self._next_round or self._between_rounds:
             if devices := self._next_round:
                 self._next_round, self._in_round = None, True
+                is_whole, ends_by = True, monotonic() + self._scan_period
                 for device in devices:
-                    yield from self._poll(device, self._thorough)
+                    if self._thorough or not self._is_guarded(device):
+                        yield from self._poll(device, self._thorough)
+                    else:
+                        is_whole = False
+                self.skipped_scans += not is_whole
+                self._overlong_rounds = self._overlong_rounds + 1 if monotonic() > ends_by else 0
                 self._in_round = False
                 self._done(self)
             if self._between_rounds:
-                yield from self._poll(self._between_rounds[0], thorough=False)
+                if not self._is_guarded(self._between_rounds[0]):
+                    yield from self._poll(self._between_rounds[0], thorough=False)
                 self._between_rounds.popleft()
+
+    def _is_guarded(self, device: Device) -> bool:
+        """Whether asking it would mean a long wait for a late reply to pass, which would hold up the others."""
+        return device.sender is not None and self.line.guards.end(device.sender) > monotonic() + self._earliness
 
     def _poll(self, device: Device, thorough: bool) -> Dialogue[None]:
         tally = device.instrument.tally

@@ -30,7 +30,7 @@ def checked_host(host: str) -> str:
 
 class _BusBase(Settings):
     timeout: Duration = 0.5
-    """How long a device may take to answer. On a serial port, the frames' own time on the wire is added."""
+    """How long a device may take to answer. On a serial port, to begin its answer."""
     gap: Delay = 0.0
     """Silence to keep before each request. A serial port always keeps 3.5 characters."""
     echo: bool = False

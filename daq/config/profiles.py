@@ -24,7 +24,7 @@ SUFFIXES = (".yaml", ".yml")
 _SHIPPED = files("drivers") / "profiles"
 
 
-def _address(value: Any) -> int | str:
+def read_address(value: Any) -> int | str:
     text = scalar_text(value)
     if re.fullmatch(r"[0-9]{1,9}|0[xX][0-9a-fA-F]{1,8}", text):
         return int(text, 16 if "x" in text.lower() else 10)
@@ -54,7 +54,7 @@ def _template(value: Any) -> Template:
     return Template.parse(unescaped(scalar_text(value)))
 
 
-UnitAddress = Annotated[int | str, PlainValidator(_address)]
+UnitAddress = Annotated[int | str, PlainValidator(read_address)]
 WireText = Annotated[str, AfterValidator(_single_bytes)]
 LineTemplate = Annotated[Template, PlainValidator(_template)]
 

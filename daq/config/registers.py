@@ -1,6 +1,7 @@
 """The keys that place a number in a Modbus device, which channels and profiles share."""
 
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, get_args
@@ -30,7 +31,11 @@ def _order(text: str) -> str:
 def _raw_number(value: Any) -> float:
     text = scalar_text(value)
     try:
-        return int(text, 16 if "x" in text.lower() else 10) if re.fullmatch(r"-?\w{1,20}", text) else float(text)
+        return (
+            int(text, 16 if "x" in text.lower() else 10)
+            if re.fullmatch(r"-?\d{1,20}|0[xX]\w{1,16}", text)
+            else float(text)
+        )
     except ValueError:
         raise ValueError(f"'{text[:60]}' is not a number; write a marker like 32767, -9999.0 or 0x7FFF") from None
 
@@ -80,7 +85,7 @@ class RegisterSettings(Settings):
         if self.bit is not None and (point.is_float or self.bit >= 8 * point.size):
             yield Problem(("bit",), f"a {self.type} has no bit {self.bit} to read; use a wider integer type")
         for raw in self.markers:
-            fits = abs(raw) < 3.4028235e38 or self.type == "float64"
+            fits = abs(raw) <= (3.4028235e38 if self.type == "float32" else sys.float_info.max)
             if not (fits if point.is_float else raw % 1 == 0 and -(256**point.size) // 2 <= raw < 256**point.size):
                 yield Problem(("markers",), f"a {self.type} cannot hold {raw}, so it would never match; check `type`")
 

@@ -69,6 +69,7 @@ class AsciiInstrument(Instrument):
         self._may_be_streaming = True
 
     def poll(self, thorough: bool = False) -> Dialogue[tuple[Readings, Failure | None]]:
+        answers = self.tally.answers
         if (
             self._stream_stopper
             and self._may_be_streaming
@@ -77,6 +78,7 @@ class AsciiInstrument(Instrument):
             readings: Readings = {}
             mark(readings, self._channels, stop.fault)
             return readings, stop
+        self.tally.answers = answers  # what was thrown away may have been noise
         readings, failure = yield from super().poll(thorough)
         # After a loss of power it may be streaming again.
         self._may_be_streaming = failure is not None and (failure.unanswered or failure.fault == DISCONNECTED)

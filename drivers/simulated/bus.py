@@ -55,7 +55,7 @@ class SimulatedBus:
     def _take_tcp(self, buffer: bytes, wire: Wire) -> int:
         if len(buffer) < 8:
             return 0
-        if buffer[2:5] != b"\0\0\0" or buffer[5] < 2:
+        if buffer[2:5] != b"\0\0\0" or buffer[5] < 2 or buffer[7] == 0:
             return 1
         if len(buffer) < (size := 6 + buffer[5]):
             return 0

@@ -1,0 +1,167 @@
+"""Finding the units on one bus, by reads alone.
+
+Each address gets a quick question. Only when something is heard are the last few asked again with care, so a sweep
+is fast, and a slow unit's reply is not put down to the next address.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from string import ascii_uppercase
+from typing import NamedTuple
+
+from daq.config.profiles import AsciiProfile, ModbusProfile, parse_profile, shipped_text
+from drivers.ascii.dialect import Query
+from drivers.ascii.lines import AsciiQuery
+from drivers.ascii.template import Address, Template
+from drivers.exchange import Exchange, Failure, Outcome, Tally
+from drivers.line import ECHOED, Line, Trace
+from drivers.links import Link
+from drivers.modbus.frames import ModbusRead, RtuRead, TcpRead
+from drivers.modbus.points import Span
+
+RTU_ADDRESSES = range(1, 248)
+TCP_ADDRESSES = (*RTU_ADDRESSES, 255, 0)
+ASCII_ADDRESSES = (*range(1, 32), 0)
+CAREFUL_TIMEOUT = 0.5
+_REMEMBERED = 10  # questions that a late reply may belong to
+_RETRIED = 3  # of those, when the reply does not say whose it is
+_SHORTEST_REPLY = 3
+
+
+class Question(NamedTuple):
+    protocol: str
+    address: Address
+    make: Callable[[float], Exchange]  # from a timeout
+
+
+class Finding(NamedTuple):
+    protocol: str
+    address: Address
+    reply: str
+    seconds: float
+
+
+def modbus_questions(
+    tcp_framing: bool, addresses: Sequence[int] | None, profile: ModbusProfile | None
+) -> list[Question]:
+    read: type[ModbusRead] = TcpRead if tcp_framing else RtuRead
+    # A refusal shows a unit as well as a value does. Two registers suit devices that hold only 32-bit values.
+    span = profile.modbus_point(next(iter(profile.points))).span if profile else Span("holding", 0, 2)
+
+    def question(unit: int) -> Question:
+        return Question(
+            "Modbus TCP" if tcp_framing else "Modbus RTU", unit, lambda limit: read(unit, span, limit, Tally())
+        )
+
+    units = addresses or (TCP_ADDRESSES if tcp_framing else RTU_ADDRESSES)
+    return [question(unit) for unit in units if unit or tcp_framing]  # 0 would be a broadcast
+
+
+def ascii_questions(
+    protocol: str, addresses: Sequence[int] | None, profile: AsciiProfile, any_reply: Template | None = None
+) -> Iterator[Question]:
+    candidates: Iterable[Address] = addresses or ASCII_ADDRESSES
+    if "address" not in profile.queries[0].request.names:
+        candidates = [profile.address]
+    elif isinstance(profile.address, str):
+        candidates = ascii_uppercase
+
+    def question(address: Address, checksum: bool) -> Question:
+        dialect = profile.dialect(address, checksum)
+        query = Query(dialect.queries[0].request, any_reply) if any_reply else dialect.queries[0]
+        dialect.request(query)  # raises here, not in the middle of a sweep
+        name = protocol + " with checksum" * checksum
+        return Question(
+            name, address, lambda limit: AsciiQuery(dialect, query, max(limit, profile.timeout or 0), Tally())
+        )
+
+    for address in candidates:
+        for checksum in (False, True) if profile.checksum_optional else (False,):
+            with suppress(ValueError):  # an address that does not fit this protocol
+                yield question(address, checksum)
+
+
+def dcon_questions(addresses: Sequence[int] | None) -> list[Question]:
+    """Any DCON module with inputs answers the request that these thermocouple modules do."""
+    profile = parse_profile(shipped_text("adam-4018"), "adam-4018.yaml")
+    assert isinstance(profile, AsciiProfile)
+    return list(ascii_questions("DCON", addresses, profile, Template.parse(">{rest}")))
+
+
+@dataclass
+class Sweep:
+    """Questions put to one link at one setting."""
+
+    link: Link
+    timeout: float
+    asked: Callable[[], None]
+    found: Callable[[Finding], None]
+    findings: list[Finding] = field(default_factory=list)
+    echoes: bool = False
+    heard_noise: bool = False
+
+    async def run(self, questions: Iterable[Question]) -> None:
+        """Raises LinkError."""
+        self._line = line = Line(self.link, echo=self.echoes)
+        line.silences_before_reconnecting = math.inf
+        traces: deque[Trace] = deque(maxlen=1)
+        line.observer, self._traces = traces.append, traces
+        recent: deque[tuple[Question, Exchange]] = deque(maxlen=_REMEMBERED)
+        try:
+            for question in questions:
+                discarded = line.discarded_frames
+                quick = question.make(self.timeout)
+                quick.sender = None  # nothing that it hears is trusted, so it need not wait for late replies
+                heard = (await self._ask(quick)).received
+                heard = heard.replace(quick.request, b"", 1) if line.echo else heard
+                recent.append((question, quick))
+                if len(heard) >= _SHORTEST_REPLY or (line.discarded_frames > discarded and not heard):
+                    await self._follow_up(recent, heard)
+                self.asked()
+        finally:
+            await line.close()
+
+    async def _ask(self, exchange: Exchange) -> Trace:
+        if not self._line.is_open:
+            await self._line.open()
+        if await self._line.ask(exchange) is ECHOED and not self.echoes:
+            self.echoes = self._line.echo = True
+            return await self._ask(exchange)
+        return self._traces[-1]
+
+    async def _follow_up(self, recent: deque[tuple[Question, Exchange]], heard: bytes) -> None:
+        named = [entry for entry in recent if isinstance(entry[1], ModbusRead) and entry[1].find(heard)]
+        if named and all(_is_a_gateway_excuse(exchange, heard) for _, exchange in named):
+            return
+        before = len(self.findings)
+        for entry in reversed(named or list(recent)[-_RETRIED:]):
+            recent.remove(entry)
+            question = entry[0]
+            trace = await self._ask(question.make(max(CAREFUL_TIMEOUT, 2 * self.timeout)))
+            if _shows_a_unit(trace.outcome):
+                finding = Finding(question.protocol, question.address, _described(trace), trace.seconds)
+                self.findings.append(finding)
+                self.found(finding)
+                if not named:
+                    break
+        self.heard_noise |= bool(heard) and len(self.findings) == before
+
+
+def _shows_a_unit(outcome: Outcome) -> bool:
+    return not isinstance(outcome, Failure) or outcome.is_from_the_instrument or outcome.splittable
+
+
+def _is_a_gateway_excuse(exchange: Exchange, heard: bytes) -> bool:
+    found = exchange.find(heard)
+    return found is not None and not _shows_a_unit(found[0])
+
+
+def _described(trace: Trace) -> str:
+    if isinstance(trace.outcome, Failure):
+        return f"{trace.exchange.label}: {trace.outcome.detail.split(';')[0]}"
+    if isinstance(trace.outcome, bytes):
+        return f"{trace.exchange.label}: {trace.outcome.hex(' ', -2).upper()}"
+    return trace.exchange.show(trace.received.removeprefix(trace.request)[:80])

@@ -1,0 +1,90 @@
+"""Which settings and addresses a scan tries, in which order, and what it tells the user."""
+
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from daq.acquisition.discovery import Finding, Question, Sweep
+from drivers.links import Link, SettingsRefused
+
+_LIKELY_ADDRESSES = (*range(1, 11), 247, "A", "B", None)
+_MOST_LISTED = 32
+_MOST_UNITS = 200
+
+
+class Attempt(NamedTuple):
+    label: str
+    link: Link
+    bus_keys: Mapping[str, object]  # as the rig file would give them
+    questions: Sequence[Question]
+
+
+class Search:
+    def __init__(
+        self, timeout: float, begin: Callable[[str, int], None], asked: Callable[[], None], say: Callable[[str], None]
+    ) -> None:
+        self._timeout, self._begin, self._asked, self._say = timeout, begin, asked, say
+        self._listed = 0
+        self._noisy: dict[str, None] = {}
+
+    async def run(self, attempts: Sequence[Attempt]) -> bool:
+        """Tries the likely addresses at every setting before the rest. Ends with the first setting that is answered."""
+        sweeps = [(attempt, Sweep(attempt.link, self._timeout, self._asked, self._list)) for attempt in attempts]
+        refusals: dict[str, SettingsRefused] = {}
+        for likely in (True, False):
+            for attempt, sweep in sweeps:
+                try:
+                    if attempt.label not in refusals:
+                        await self._sweep(attempt, sweep, likely)
+                except SettingsRefused as error:
+                    refusals[attempt.label] = error
+                if sweep.findings:
+                    if likely:
+                        await self._sweep(attempt, sweep, likely=False)
+                    self._conclude(attempt, sweep)
+                    return True
+            if len(refusals) == len(attempts):
+                raise refusals[attempts[0].label]
+        return False
+
+    async def _sweep(self, attempt: Attempt, sweep: Sweep, likely: bool) -> None:
+        if questions := [each for each in attempt.questions if (each.address in _LIKELY_ADDRESSES) == likely]:
+            self._begin(f"{attempt.label}, {'likely' if likely else 'other'} addresses", len(questions))
+            await sweep.run(questions)
+        if sweep.heard_noise:
+            self._noisy[attempt.label] = None
+
+    def _list(self, finding: Finding) -> None:
+        self._listed += 1
+        if self._listed <= _MOST_LISTED:
+            where = "" if finding.address is None else f"address {finding.address}: "
+            self._say(f"{where}{finding.protocol}, {1000 * finding.seconds:.0f} ms, {finding.reply}")
+
+    def _conclude(self, attempt: Attempt, sweep: Sweep) -> None:
+        count = len(sweep.findings)
+        if count > _MOST_UNITS:
+            self._say(f"... {count} addresses answer, so this is one device that ignores the address; use 1")
+        elif count > _MOST_LISTED:
+            self._say("... and addresses " + ", ".join(str(each.address) for each in sweep.findings[_MOST_LISTED:]))
+        keys = {**attempt.bus_keys, **({"echo": "true"} if sweep.echoes else {})}
+        self._say(f"\nFound with {attempt.label}. For the rig file:\n  buses:")
+        self._say("    line: {" + ", ".join(f"{key}: {_as_yaml(value)}" for key, value in keys.items()) + "}")
+        if keys["type"] == "tcp" and any(each.protocol == "Modbus RTU" for each in sweep.findings):
+            self._say("Each Modbus device on it needs `framing: rtu`.")
+
+    def advice(self, place: str) -> str:
+        """For a search that found nothing."""
+        if self._noisy:
+            return (
+                f"no unit answered on {place}, but bytes came with {', '.join(self._noisy)}; "
+                "try A and B swapped, --stop-bits 2, or --profile for an instrument with a protocol of its own"
+            )
+        return (
+            f"no unit answered on {place}; check the power and the wiring, "
+            "or try a longer --timeout, other --addresses, or --profile for an instrument with a protocol of its own"
+        )
+
+
+def _as_yaml(value: object) -> str:
+    return str(value) if re.fullmatch(r"[\w./-]+", str(value)) else json.dumps(value)

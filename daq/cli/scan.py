@@ -1,0 +1,161 @@
+"""`flowdaq scan`."""
+
+import re
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daq.cli.common import seconds
+from daq.cli.profiles import FolderOption, own_profiles, profile_source
+from daq.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from daq.acquisition.discovery import Question
+    from daq.acquisition.search import Attempt
+    from daq.config.profiles import Profile
+
+COMMON_BAUDS = (9600, 19200, 38400, 57600, 115200, 4800)
+COMMON_PARITIES = ("none", "even", "odd")
+
+
+def scan(
+    place: Annotated[
+        str, typer.Argument(metavar="PORT_OR_HOST", help="A serial port's path, or HOST[:PORT].", show_default=False)
+    ],
+    addresses: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Such as 1-10,247. By default 1-247, and 0-31 for ASCII.")
+    ] = None,
+    baud: Annotated[
+        list[int] | None, typer.Option(min=50, max=12_000_000, help="Try only this rate; may be repeated.")
+    ] = None,
+    parity: Annotated[str | None, typer.Option(metavar="none|even|odd", help="Try only this parity.")] = None,
+    stop_bits: Annotated[int, typer.Option(min=1, max=2, help="Stop bits to send.")] = 1,
+    profile: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Ask as this profile does, in place of Modbus and DCON.")
+    ] = None,
+    folder: FolderOption = None,
+    timeout: Annotated[str, typer.Option(metavar="D", help="How long to wait at each address.")] = "50ms",
+) -> None:
+    """Find the units that answer on one bus, and its serial settings. Only reads are sent."""
+    import asyncio
+
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+    from daq.acquisition.search import Search
+    from daq.config.profiles import parse_profile
+    from drivers.links import LinkError
+
+    chosen = parse_profile(*profile_source(profile, own_profiles(folder))) if profile else None
+    units = _addresses(addresses) if addresses is not None else None
+
+    def questions(tcp_framing: bool) -> "list[Question]":
+        return _questions(tcp_framing, units, profile or "", chosen)
+
+    if "/" in place or Path(place).is_char_device():
+        attempts = _serial_attempts(place, baud or _bauds(chosen), _parities(parity), stop_bits, questions(False))
+    elif baud or parity:
+        raise InputError(f"--baud and --parity are for a serial port, and '{place[:80]}' is no path")
+    else:
+        attempts = _tcp_attempts(place, questions)
+    if not attempts:
+        raise InputError("--addresses: none of these can be asked in this protocol; 0 is Modbus RTU's broadcast")
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task("")
+
+        def begin(label: str, count: int) -> None:
+            bar.reset(task, description=label, total=count)
+            if not console.is_terminal:
+                print(f"trying {label}: {count} requests", file=sys.stderr)
+
+        search = Search(seconds(timeout, "--timeout"), begin, lambda: bar.advance(task), _say)
+        try:
+            is_found = asyncio.run(search.run(attempts))
+        except LinkError as error:
+            raise RunError(str(error)) from None
+    if not is_found:
+        raise RunError(search.advice(place))
+
+
+def _say(line: str) -> None:
+    print(line, flush=True)
+
+
+def _addresses(text: str) -> list[int]:
+    from daq.config.profiles import read_address
+
+    units: list[int] = []
+    for part in text.split(","):
+        try:
+            ends = [read_address(end.strip()) for end in part.split("-", 1)]
+        except ValueError:
+            ends = []
+        numbers = [end for end in ends if isinstance(end, int) and end <= 255]
+        if not numbers or numbers != ends or numbers[0] > numbers[-1]:
+            raise InputError(f"--addresses: cannot read '{part[:40]}'; write numbers up to 255, like 1-10,247")
+        units += range(numbers[0], numbers[-1] + 1)
+    return list(dict.fromkeys(units))
+
+
+def _bauds(profile: "Profile | None") -> list[int]:
+    return list(dict.fromkeys([(profile and profile.baud) or COMMON_BAUDS[0], *COMMON_BAUDS]))
+
+
+def _parities(text: str | None) -> Sequence[str]:
+    if text is None:
+        return COMMON_PARITIES
+    if not (chosen := [word for word in COMMON_PARITIES if text.lower() in (word, word[0])]):
+        raise InputError(f"--parity: '{text[:40]}' is not known; choose from {', '.join(COMMON_PARITIES)}")
+    return chosen
+
+
+def _questions(tcp_framing: bool, units: list[int] | None, name: str, profile: "Profile | None") -> "list[Question]":
+    from daq.acquisition.discovery import ascii_questions, dcon_questions, modbus_questions
+    from daq.config.profiles import AsciiProfile
+
+    if isinstance(profile, AsciiProfile):
+        return [] if tcp_framing else list(ascii_questions(name, units, profile))
+    # Other text protocols are only spoken on request: one instrument's query may be another's command.
+    dcon = [] if tcp_framing or profile else dcon_questions(units)
+    return [*modbus_questions(tcp_framing, units, profile), *dcon]
+
+
+def _serial_attempts(
+    path: str, bauds: Sequence[int], parities: Sequence[str], stop_bits: int, questions: "list[Question]"
+) -> "list[Attempt]":
+    from daq.acquisition.search import Attempt
+    from drivers.links import SerialLink
+
+    attempts = []
+    for parity in parities if questions else ():
+        for baud in bauds:
+            link = SerialLink(path, baud, parity, stop_bits)
+            keys = {"type": "serial", "port": path, "baud": baud, "parity": parity, "stop_bits": stop_bits}
+            attempts.append(Attempt(link.framing, link, keys, questions))
+    return attempts
+
+
+def _tcp_attempts(place: str, questions: "Callable[[bool], list[Question]]") -> "list[Attempt]":
+    from daq.acquisition.search import Attempt
+    from daq.config.buses import checked_host
+    from drivers.links import TcpLink
+
+    if re.fullmatch(r"tty[A-Z]+\d+|COM\d+", place):
+        raise InputError(f"'{place}' looks like a serial port; give its whole path, such as /dev/ttyUSB0")
+    match = re.fullmatch(r"\[(.+)\](?::([0-9]{1,5}))?", place) or re.fullmatch(r"([^:]+):([0-9]{1,5})", place)
+    host, port = (match[1], int(match[2] or 502)) if match else (place, 502)
+    try:
+        checked_host(host)
+    except ValueError:
+        port = 0
+    if not 0 < port < 65536:
+        raise InputError(f"'{place[:80]}' is neither a port's path nor a host; write it like 192.168.1.20:502")
+    link, keys = TcpLink(host, port), {"type": "tcp", "host": host, "port": port}
+    framings = {"Modbus TCP": questions(True), "serial server": questions(False)}
+    return [Attempt(label, link, keys, asked) for label, asked in framings.items() if asked]

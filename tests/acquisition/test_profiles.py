@@ -1,0 +1,141 @@
+"""One suite over every shipped profile, and profiles of the user's own."""
+
+import pytest
+
+from daq.acquisition.transcript import is_as_expected, wire_bytes
+from daq.config.load import load_rig, rig_from_source
+from daq.config.profiles import parse_profile, shipped_names, shipped_text
+from daq.errors import InputError
+from tests.acquisition.support import (
+    PATIENT,
+    SERIAL,
+    TCP,
+    Watched,
+    make_rig,
+    peer,
+    polling_peer,
+    polling_simulation,
+    rig_text,
+)
+from tests.support.cli import flowdaq
+
+PROFILES = {name: parse_profile(shipped_text(name), name) for name in shipped_names()}
+
+
+def wired(name, points):
+    profile = PROFILES[name]
+    device = {"profile": name, **({"timeout": "200 ms"} if profile.timeout else {})}
+    channels = {point: {"point": point, **({} if profile.points[point].unit else {"unit": "1"})} for point in points}
+    return {"unit": device}, channels
+
+
+@pytest.mark.parametrize("name", PROFILES)
+async def test_the_transcript_over_a_pty_and_again_from_the_simulation(name):
+    profile, replies, checked = PROFILES[name], {}, 0
+    for entry in profile.transcript:
+        replies[wire_bytes(profile, entry.request)] = wire_bytes(profile, entry.reply)
+        if not entry.expect:
+            continue
+        devices, channels = wired(name, entry.expect)
+        async with polling_peer(
+            lambda request, wire: wire.write(replies[request]), devices, channels, **PATIENT
+        ) as poller:
+            readings = await poller.poll_devices(devices)
+        assert all(is_as_expected(readings[point], expected) for point, expected in entry.expect.items()), readings
+        recorded = {point: reading.fault or reading.value for point, reading in readings.items()}
+        async with polling_simulation(make_rig(SERIAL | PATIENT, devices, channels), recorded) as poller:
+            assert await poller.once() == recorded
+        checked += 1
+    assert checked
+
+
+@pytest.mark.parametrize("bus", [SERIAL, TCP], ids=["serial", "tcp"])
+@pytest.mark.parametrize("name", PROFILES)
+async def test_every_point_under_simulation(name, bus):
+    values = {point: 21.4 + 100 * index for index, point in enumerate(PROFILES[name].points)}
+    async with polling_simulation(make_rig(bus | PATIENT, *wired(name, values)), values) as poller:
+        first = await poller.once()
+        assert first == pytest.approx(values, abs=0.5 if name == "waveshare-ai8" else 0.011)
+        values.update(first)
+        assert await poller.once() == first
+
+
+OWN = """\
+title: One-input module
+basis: hardware
+driver: ascii
+address: 5
+checksum: sum8
+signed: true
+queries:
+  - {request: "#{address:02X}", reply: ">{volts}"}
+points:
+  volts: {unit: V}
+transcript:
+  - {request: '#0588\\r', reply: '>+3.56719D\\r', expect: {volts: 3.5671}}
+"""
+
+
+def own_rig(folder, profile=OWN, bus=SERIAL, encoding="utf-8", file_name="mine.yaml"):
+    (folder / "lab").mkdir()
+    (folder / "lab" / file_name).write_text(profile, encoding=encoding, newline="\r\n")
+    text = rig_text(bus, {"unit": {"profile": file_name.split(".")[0]}}, {"v": {"point": "volts"}}, profiles="lab")
+    (folder / "rig.yaml").write_text(text)
+    return load_rig(folder / "rig.yaml")
+
+
+@pytest.mark.parametrize(("encoding", "file_name"), [("utf-8-sig", "mine.yaml"), ("utf-16", "keller-30.yml")])
+async def test_a_users_profile_is_read_from_the_folder_and_travels_with_the_rig(tmp_path, encoding, file_name):
+    async with peer(lambda request, wire: wire.write({b"#0588\r": b">+3.56719D\r"}[request])) as (bus, _):
+        rig = own_rig(tmp_path, OWN, bus | PATIENT, encoding, file_name)
+        (tmp_path / "lab" / file_name).unlink()
+        async with Watched(rig_from_source(rig.source)) as poller:
+            assert await poller.once() == {"v": 3.5671}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("signed:", "singed:", "lab/mine.yaml:6: singed: unknown key; did you mean 'signed'"),
+        (">{volts}", ">{volt}", "mine.yaml:8: queries[0].reply: there is no point 'volt'; did you mean 'volts'"),
+        ('">{volts}"', "{volts}", "put it in quotes"),
+        (">{volts}", ">{volts", "cannot be read from '{volts'"),
+        (">{volts}", ">[{volts}", "one pair of [ ]"),
+        (">{volts}", ">{volts}{volts}", "names a field twice"),
+        ("#{address:02X}", "#{volts}", "can hold no field but {address}"),
+        ("unit: V", "unit: V, status_bit: 1", "needs a `status` query"),
+        ("driver: ascii", "driver: asci", "did you mean 'ascii'"),
+        ("address: 5\n", "", "needs an address"),
+    ],
+)
+def test_a_slip_in_a_profile_is_named(tmp_path, old, new, message):
+    with pytest.raises(InputError) as error:
+        own_rig(tmp_path, OWN.replace(old, new))
+    assert message in str(error.value)
+
+
+def test_the_list_has_every_profile_with_its_points_and_basis(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "profiles").mkdir()
+    (tmp_path / "profiles" / "mine.yaml").write_text(OWN)
+    status, out, _ = flowdaq("profiles")
+    assert status == 0
+    assert all(f"{name}: {profile.title}" in out for name, profile in PROFILES.items())
+    assert "p1 [bar]" in out and "rests on: public driver" in out and "mine: One-input module (from" in out
+    assert "transcript: passes" in flowdaq("profiles", "mine").out
+    assert flowdaq("profiles", "alicat", "--yaml").out == shipped_text("alicat")
+    assert flowdaq("profiles", "keler-30")[::2] == (2, "there is no profile 'keler-30'; did you mean 'keller-30'?\n")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("volts: 3.5671", "volts: 3.5672", "volts reads 3.5671, and `expect` says 3.5672"),
+        ("719D", "719E", "volts reads bad_checksum"),
+        ("#0588", "#05", "read with #0588\\r"),
+    ],
+)
+def test_a_transcript_that_disagrees_fails_the_listing(tmp_path, old, new, message):
+    (tmp_path / "mine.yaml").write_text(OWN.replace(old, new))
+    status, out, err = flowdaq("profiles", "--folder", tmp_path)
+    assert status == 2 and message in err and "keller-30" in out
