@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from daq.session.header import Header
+from daq.session.header import ENDINGS, Header
 from daq.session.layout import SUFFIX
-from daq.session.reader import Extent, SessionReader, UnreadableSession
-from daq.session.writer import side_files
+from daq.session.reader import Extent, NoSession, SessionReader, UnreadableSession
+from daq.session.writer import is_being_written, side_files
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,10 @@ def describe(path: Path) -> Listed:
         return Listed(path, reader.header, reader.extent())
 
 
+def ending_text(path: Path, header: Header) -> str:
+    return "still recording" if is_being_written(path) else ENDINGS[header.ending]
+
+
 def session_path(directory: Path, session: str) -> Path:
     return directory / f"{session}{SUFFIX}"
 
@@ -48,3 +52,16 @@ def recordings(directory: Path, rig: str) -> list[Listed]:
             found.append(describe(path))
     own = (listed for listed in found if listed.header.origin == "recorded" and listed.header.id == listed.path.stem)
     return sorted(own, key=lambda listed: listed.header.ordinal)
+
+
+def sessions_in(directory: Path) -> tuple[list[Listed], dict[Path, UnreadableSession]]:
+    """Every session under any name, by its start; and those that do not open, with the reason."""
+    found, unreadable = [], {}
+    for path in sorted(directory.iterdir()):
+        if path.is_file() and not path.name.startswith(".") and not path.name.endswith(("-wal", "-shm", "-journal")):
+            try:
+                found.append(describe(path))
+            except UnreadableSession as error:
+                if path.suffix == SUFFIX or not isinstance(error, NoSession):
+                    unreadable[path] = error
+    return sorted(found, key=lambda listed: listed.header.ordinal or listed.header.start), unreadable

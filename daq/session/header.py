@@ -14,6 +14,15 @@ from daq.records import Mode, SessionStart, State
 Origin = Literal["recorded", "recomputed", "imported"]
 # docs/session-format.md says what each means.
 Ending = Literal["stopped", "continued", "failed", "gap", "interrupted", "salvaged"]
+ENDINGS: dict[Ending | None, str] = {
+    "stopped": "cleanly",
+    "continued": "cleanly, continued in the next",
+    "failed": "not cleanly: flowdaq failed",
+    "gap": "not cleanly: the disk took no more",
+    "interrupted": "not cleanly: interrupted",
+    None: "not cleanly: interrupted",
+    "salvaged": "not cleanly: damaged, and salvaged",
+}
 
 _LIBRARIES = ("flowdaq", "CoolProp", "fluids", "numpy", "pymodbus", "thermocouple-its90")
 
@@ -29,6 +38,7 @@ class Header:
     start: float  # UTC
     period: float
     channels: dict[str, str]  # name: SI unit, in the order of the columns
+    references: dict[str, str]  # what each pressure transducer measures against, where the rig file says
     meters: dict[str, dict[str, Any]]  # name: {"flow_unit": text, "type_fields": [...]}, in the order of the columns
     rig_file: dict[str, Any]  # name, text and attachments
     software: dict[str, str]
@@ -40,6 +50,20 @@ class Header:
     @property
     def rig_source(self) -> RigSource:
         return RigSource(self.rig_file["text"], self.rig_file["name"], self.rig_file["attachments"])
+
+    @property
+    def is_imported(self) -> bool:
+        """Also after a recompute."""
+        return "file" in self.derived_from
+
+    @property
+    def provenance(self) -> str:
+        return ("imported" if self.is_imported else self.mode) + (", recomputed" if self.origin == "recomputed" else "")
+
+    def totals_before(self, meter: str) -> tuple[float, float, float]:
+        """The permanent total, its uncertain part and its bad time, as they stood before the first scan."""
+        mass, uncertain, time_bad = self.state["totals"].get(meter, {}).get("permanent", (0.0, 0.0, 0.0))
+        return mass, uncertain, time_bad
 
 
 def header_for(start: SessionStart, origin: Origin) -> Header:
@@ -57,6 +81,7 @@ def header_for(start: SessionStart, origin: Origin) -> Header:
         start.time,
         start.period,
         channel_units(rig),
+        {name: kind.reference for name, kind in rig.channel_kinds.items() if kind.reference},
         meters,
         rig_file,
         software_versions(),

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -23,8 +23,12 @@ class UnreadableSession(InputError):
     """No session, or one that this release or this user cannot open."""
 
 
+class NoSession(UnreadableSession):
+    """A file of some other kind."""
+
+
 class DamagedSession(UnreadableSession):
-    pass
+    """A session that `repair` may save a part of."""
 
 
 class RecordedEvent(NamedTuple):
@@ -93,12 +97,10 @@ class SessionReader:
             yield from (record for record in chunk if record.seq < stop)
             start = chunk[-1].seq + 1
 
-    def scans(self, start: int = 0, stop: int = END) -> Iterator[tuple[list[int], list[Scan]]]:
-        """What processing was given, in chunks, with each scan's `seq`."""
-        for rows in self.chunks(start, stop, range(self.layout.readings_width)):
-            with self._explaining():
-                scans = self._scans(rows)[0]
-            yield [row[0] for row in rows], scans
+    def scans_of(self, rows: list[Row]) -> list[Scan]:
+        """What processing was given. The rows need their first `layout.readings_width` columns."""
+        with self._explaining():
+            return self._scans(rows)[0]
 
     def events(self, kind: str | None = None, start: int = 0, stop: int = END) -> Iterator[RecordedEvent]:
         after = (start, -1)
@@ -134,6 +136,14 @@ class SessionReader:
         with self._explaining():
             return self._connection.execute(sql, parameters).fetchall()
 
+    def is_sound(self, give_up: Callable[[], bool]) -> bool:
+        """Checks the structure of the whole file. Raises UnreadableSession once `give_up` says so."""
+        self._connection.set_progress_handler(give_up, 100_000)
+        try:
+            return self.query("PRAGMA quick_check(1)") == [("ok",)]
+        finally:
+            self._connection.set_progress_handler(None, 0)
+
     def _scans(self, rows: list[Row]) -> tuple[list[Scan], dict[int, tuple[Event, ...]]]:
         """Also the events that processing made, by `seq`."""
         if not rows:
@@ -159,6 +169,9 @@ class SessionReader:
                 f"{self.path}: this session has format version {version}, from a newer flowdaq; "
                 f"this one reads up to version {FORMAT_VERSION}. Upgrade flowdaq to open it"
             )
+        # SQLite would read the missing end of a page as zeros.
+        if self.path.stat().st_size % self.query("PRAGMA page_size")[0][0] and not _has_log(self.path):
+            raise ValueError("it ends inside a page")
         info = dict(self.query("SELECT key, value FROM info"))
         header = Header(**{field.name: json.loads(info[field.name]) for field in fields(Header)})
         names = [*header.channels, *header.meters, *(key for m in header.meters.values() for key in m["type_fields"])]
@@ -185,10 +198,6 @@ class SessionReader:
             raise UnreadableSession(f"{self.path}: {error}; check that you may read it, and the disk") from None
 
 
-class NoSession(UnreadableSession):
-    """A file of some other kind."""
-
-
 def _connect(path: Path, salvaging: bool) -> sqlite3.Connection:
     def opened(option: str) -> sqlite3.Connection:
         connection = sqlite3.connect(f"{path.absolute().as_uri()}?{option}", uri=True, check_same_thread=False)
@@ -205,6 +214,13 @@ def _connect(path: Path, salvaging: bool) -> sqlite3.Connection:
         return opened("mode=ro")
     except sqlite3.OperationalError:
         # A file that was left in WAL mode needs a writable folder, unless SQLite is told that nothing changes it.
-        if log_of(path).exists() and log_of(path).stat().st_size:
+        if _has_log(path):
             raise
         return opened("immutable=1")
+
+
+def _has_log(path: Path) -> bool:
+    try:
+        return log_of(path).stat().st_size > 0
+    except FileNotFoundError:
+        return False

@@ -6,7 +6,6 @@ import os
 import sqlite3
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from errno import EDQUOT, ENOSPC
 from types import TracebackType
@@ -18,6 +17,8 @@ from daq.outputs import Host
 from daq.records import Event, Record, SessionStart
 from daq.session.catalogue import recordings, session_path
 from daq.session.header import Ending, header_for
+from daq.session.housekeeping import Housekeeper
+from daq.session.waiting import happens
 from daq.session.writer import LiveFile
 
 log = logging.getLogger("flowdaq")
@@ -54,8 +55,8 @@ class Recorder:
         self._sessions: deque[_Session] = deque()  # the last is the current one
         self._disk = ThreadPoolExecutor(1, "recorder")
         self._leaving = asyncio.Event()
-        self._ordinal: int | None = None
-        self._waiting = self._room = self._written = self._dropped = 0
+        self._housekeeper = Housekeeper(host)
+        self._ordinal = self._waiting = self._room = self._written = self._dropped = 0
         self._gap: _Gap | None = None
         self._error: str | None = None
 
@@ -70,13 +71,17 @@ class Recorder:
         else:
             if not os.access(directory, os.W_OK | os.X_OK):
                 raise RunError(f"{directory}: cannot record here (no permission to write); {remedy}")
+        known = await asyncio.to_thread(recordings, directory, self._host.rig.rig)
+        self._ordinal = known[-1].header.ordinal if known else 0
         self._writing = asyncio.create_task(self._write_until_leaving())
+        self._tidying = asyncio.create_task(self._housekeeper.run(known[-1].path if known else None))
         return self
 
     async def __aexit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None, /
     ) -> None:
         self._leaving.set()
+        self._housekeeper.stop()
         with self._disk:
             await self._writing
             await self._write()
@@ -85,6 +90,7 @@ class Recorder:
                 await self._close(session, "stopped" if error is None else "failed")
         if self._gap:
             log.error("%s", _gap_event(self._gap).message)
+        await self._tidying
 
     def begin(self, session: SessionStart) -> None:
         rig = session.rig
@@ -116,10 +122,7 @@ class Recorder:
         return {"written": self._written, "queued": self._waiting, "dropped": self._dropped, "error": self._error}
 
     async def _write_until_leaving(self) -> None:
-        while not self._leaving.is_set():
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_WRITE_INTERVAL):
-                    await self._leaving.wait()
+        while not await happens(self._leaving, _WRITE_INTERVAL):
             await self._write()
 
     async def _write(self) -> None:
@@ -131,6 +134,7 @@ class Recorder:
                     break
                 await self._close(session, "continued")
                 self._sessions.popleft()
+                self._housekeeper.wake()
         except (OSError, sqlite3.Error, RunError) as error:
             self._note_failure(session, error)
         if self._sessions and self._sessions[-1].broken_off and not self._waiting:
@@ -155,8 +159,6 @@ class Recorder:
         if session.file is None:
             start, directory = session.start, session.start.rig.recording.directory
             directory.mkdir(parents=True, exist_ok=True)
-            if self._ordinal is None:
-                self._ordinal = max((known.header.ordinal for known in recordings(directory, start.rig.rig)), default=0)
             # Drawn from the clock where that is in order, so that it still rises after all files were moved away.
             ordinal = max(self._ordinal + 1, int(start.time))
             header = replace(header_for(start, "recorded"), ordinal=ordinal)

@@ -13,7 +13,7 @@ from daq.records import Record
 from daq.session.header import Ending, Header
 from daq.session.layout import APPLICATION_ID, FORMAT_VERSION, Layout, Row, to_json
 
-_PAGE_SIZE = 8192
+PAGE_SIZE = 8192
 _LOG_LIMIT = 16 * 2**20  # what the write-ahead log shrinks to after a reader has held it up
 
 
@@ -74,7 +74,7 @@ class LiveFile:
     def size(self) -> int:
         """Raises FileNotFoundError once the file has been deleted or moved."""
         self.path.stat()
-        return int(self._connection.execute("PRAGMA page_count").fetchone()[0]) * _PAGE_SIZE
+        return int(self._connection.execute("PRAGMA page_count").fetchone()[0]) * PAGE_SIZE
 
     def close(self, ending: Ending) -> None:
         # What was stored stays, even if the disk has no room for the ending; the next run tidies up.
@@ -127,7 +127,7 @@ def new_session(path: Path, header: Header) -> Iterator[SessionWriter]:
     """A session written in one go. It replaces any file of that name, so the caller checks first."""
     try:
         with whole_or_nothing(path) as partial, closing(sqlite3.connect(partial)) as connection:
-            settings = {"page_size": _PAGE_SIZE, "journal_mode": "MEMORY", "synchronous": "OFF"}
+            settings = {"page_size": PAGE_SIZE, "journal_mode": "MEMORY", "synchronous": "OFF"}
             for name, value in (settings | {"application_id": APPLICATION_ID, "user_version": FORMAT_VERSION}).items():
                 connection.execute(f"PRAGMA {name} = {value}")
             with connection:
