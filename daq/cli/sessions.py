@@ -1,0 +1,100 @@
+"""`flowdaq sessions`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from daq.cli.session_common import note, printable
+from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.session.catalogue import Listed
+
+
+def sessions(
+    directory: Annotated[Path, typer.Argument(metavar="[DIR]", help="The recording folder.")] = Path("sessions"),
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Check each session, and keep what is whole of a damaged one.")
+    ] = False,
+) -> None:
+    """List recordings: start, length, size, meters and how each ended."""
+    from daq.session.catalogue import describe, sessions_in
+
+    if not directory.exists():
+        raise InputError(f"{directory}: there is no such folder; give the rig file's `recording: {{directory: ...}}`")
+    if repair:
+        _repair(directory)
+    found, unreadable = sessions_in(directory) if directory.is_dir() else ([describe(directory)], {})
+    if as_json:
+        print(json.dumps([_facts(session) for session in found], indent=2))
+    elif found:
+        _print_table(found)
+    else:
+        note(f"{directory} holds no session")
+    for error in unreadable.values():
+        note(str(error))
+
+
+def _repair(directory: Path) -> None:
+    import sqlite3
+
+    from daq.cli.session_common import progress
+    from daq.errors import RunError
+    from daq.session.catalogue import sessions_in
+    from daq.session.reader import DamagedSession
+    from daq.session.repair import repair
+
+    if not directory.is_dir():
+        raise InputError(f"{directory}: --repair works on a folder; give the one that holds this file")
+    found, unreadable = sessions_in(directory)
+    paths = [session.path for session in found]
+    paths += [path for path, error in unreadable.items() if isinstance(error, DamagedSession)]
+    with progress("Checking", len(paths)) as advance:
+        for path in paths:
+            try:
+                if event := repair(path, thorough=True):
+                    note(event.message)
+            except sqlite3.Error as error:
+                raise RunError(f"{path}: {error}; check that you may write to it and its folder") from None
+            advance(1)
+
+
+def _facts(session: "Listed") -> dict[str, Any]:
+    from daq.messages import iso_time
+    from daq.session.writer import is_being_written
+
+    header = session.header
+    return {
+        "file": str(session.path),
+        "session": header.id,
+        "rig": header.rig,
+        "mode": header.mode,
+        "origin": header.origin,
+        "start": iso_time(header.start),
+        "duration": session.extent.duration,
+        "scans": session.extent.end_seq,
+        "size": session.size,
+        "meters": list(header.meters),
+        "ending": "recording" if is_being_written(session.path) else header.ending or "interrupted",
+    }
+
+
+def _print_table(found: "list[Listed]") -> None:
+    from daq.messages import iso_time
+    from daq.session.catalogue import ending_text
+    from daq.session.wording import length_text, size_text
+
+    rows = [("File", "Start (UTC)", "Length", "Size", "Data", "Meters", "Ended")]
+    for session in found:
+        header = session.header
+        start = iso_time(header.start)[:19].replace("T", " ")
+        meters = ", ".join(list(header.meters)[:6]) + (", ..." if len(header.meters) > 6 else "")
+        ending = ending_text(session.path, header)
+        length, size = length_text(session.extent.duration), size_text(session.size)
+        rows.append((session.path.name, start, length, size, header.provenance, meters or "-", ending))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(printable("  ".join(map(str.ljust, row, widths)).rstrip()))

@@ -1,0 +1,38 @@
+"""A meter's uncertainty by source, at one recorded scan."""
+
+from typing import NamedTuple
+
+from daq.config.rig import Rig
+from daq.flow.meter import FlowMeter
+from daq.flow.uncertainty import COVERAGE, combined
+from daq.processing.channels import Channels, constant
+from daq.processing.meters import WiredMeter
+from daq.records import Record
+
+
+class ScanBudget(NamedTuple):
+    """Relative to the flow, at k = 2."""
+
+    parts: list[tuple[str, float]]
+    combined: float
+
+
+class Budgets:
+    def __init__(self, rig: Rig, meter: str) -> None:
+        self._name = meter
+        self._channels = Channels(rig)
+        self.wired = WiredMeter(rig, meter, self._channels)
+
+    def at(self, record: Record) -> ScanBudget | None:
+        """None without flow, or where the inputs state no uncertainty."""
+        result, meter = record.result.meters[self._name], self.wired.meter
+        if not (result.mass_flow and result.uncertainty is not None and isinstance(meter, FlowMeter)):
+            return None
+        if record.result.ambient is not None:
+            self._channels.ambient = constant(record.result.ambient)
+        conditions, errors, *_ = self.wired.gather(record.result.channels)
+        if conditions is None or not meter.flow(conditions, errors).mass_flow:
+            return None
+        readings = meter.screen(conditions, errors).readings
+        parts = meter.budget(readings, meter.setup.solve(readings), errors)
+        return ScanBudget([(source, COVERAGE * abs(part)) for source, part in parts], combined(parts))

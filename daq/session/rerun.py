@@ -1,0 +1,118 @@
+"""A recording's raw data, fitted to the rig file that it is to run through again."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from daq.acquisition.wiring import ascii_points, modbus_points
+from daq.config.inputs import AMBIENT
+from daq.config.load import rig_from_source
+from daq.config.rig import Rig
+from daq.errors import InputError
+from daq.processing.pipeline import Pipeline
+from daq.records import Scan, State
+from daq.session.header import Header
+
+
+def stored_rig(header: Header) -> Rig:
+    source = header.rig_source
+    return rig_from_source(replace(source, name=f"{source.name} (stored in the session)"))
+
+
+def needed_channels(rig: Rig) -> set[str]:
+    """Those without which some meter has no flow."""
+    sources: set[object] = set()
+    for meter in rig.meters.values():
+        sources |= {*(meter.inputs.sources().values() if meter.inputs else ()), *(meter.valve_channels() or ())}
+    needed = {name for name in rig.channels if name in sources}
+    needed |= {junction for name in needed if (junction := cold_junction_channel(rig, name))}
+    is_gauge = any(rig.channel_kinds[name].reference == "gauge" for name in needed)
+    if isinstance(rig.ambient_pressure, str) and (is_gauge or AMBIENT in sources):
+        needed.add(rig.ambient_pressure)
+    return needed
+
+
+def cold_junction_channel(rig: Rig, name: str) -> str | None:
+    thermocouple = rig.channels[name].thermocouple
+    return thermocouple.cold_junction if thermocouple and isinstance(thermocouple.cold_junction, str) else None
+
+
+class Rerun:
+    """Under another rig file, a channel takes the readings of its name, or else of the same instrument and point."""
+
+    def __init__(self, header: Header, other: Rig | None = None) -> None:
+        self.header = header
+        self._recorded = stored_rig(header)
+        self.rig = other or self._recorded
+        self.is_same_rig = other is None or (other.source.text, dict(other.source.attachments)) == (
+            header.rig_source.text,
+            header.rig_source.attachments,
+        )
+        self.notes: list[str] = []
+        self._sources = {name: name for name in header.channels} if self.is_same_rig else self._match_channels()
+        self._is_renamed = any(name != source for name, source in self._sources.items())
+
+    def pipeline(self) -> Pipeline:
+        """As it stood before the first scan."""
+        return Pipeline(self.rig, self.header.state if self.is_same_rig else self._state(), self.header.period)
+
+    def fitted(self, scans: list[Scan]) -> list[Scan]:
+        return [self._renamed(scan) for scan in scans] if self._is_renamed else scans
+
+    def _renamed(self, scan: Scan) -> Scan:
+        readings = {name: scan.readings[source] for name, source in self._sources.items() if source in scan.readings}
+        actions = tuple(
+            replace(action, target=name)
+            for action in scan.actions
+            for name in (self._now_called(action.target) if "tare" in action.kind else []) or [action.target]
+        )
+        return replace(scan, readings=readings, actions=actions)
+
+    def _now_called(self, recorded: str) -> list[str]:
+        return [name for name, source in self._sources.items() if source == recorded]
+
+    def _state(self) -> State:
+        state = self.header.state
+        unchanged = [name for name in self.rig.channels if self._recorded.channels.get(name) == self.rig.channels[name]]
+        memory = {
+            name: state["channels"][source] | ({} if name in unchanged else {"filtered": None})
+            for name, source in self._sources.items()
+            if source in state["channels"]
+        }
+        tares = {name: state["tares"][source] for name, source in self._sources.items() if source in state["tares"]}
+        # A test point begun in the session before would mix the two rig files.
+        return state | {"channels": memory, "tares": tares, "capture": None}
+
+    def _match_channels(self) -> dict[str, str]:
+        then, now, name_of_file = _wiring(self._recorded), _wiring(self.rig), self.rig.source.name
+        by_wiring = {wiring: name for name, wiring in then.items()}
+        sources = {}
+        for name, wiring in now.items():
+            if name in then:
+                sources[name] = name
+                if then[name] != wiring:
+                    self.notes.append(f"{name} is wired differently in {name_of_file}; it gets its numbers as recorded")
+            elif wiring in by_wiring:
+                sources[name] = by_wiring[wiring]
+                self.notes.append(f"{name} takes the readings recorded as {sources[name]}, which has the same wiring")
+        missing = [name for name in now if name not in sources]
+        if needed := sorted(needed_channels(self.rig).intersection(missing)) or (not sources and missing):
+            raise InputError(
+                f"{name_of_file}: the session has no readings for {_listed(needed)}; it has {_listed(then)}. "
+                "Use one of those names, or give the meter a constant"
+            )
+        if missing:
+            self.notes.append(f"The session has no readings for {_listed(missing)}")
+        return sources
+
+
+def _wiring(rig: Rig) -> dict[str, str]:
+    wiring: dict[str, str] = {}
+    for name, device in rig.devices.items():
+        points = modbus_points(rig, name) if device.is_modbus else ascii_points(rig, name)
+        wiring |= {channel: repr((device.bus, device.identity, point)) for channel, point in points.items()}
+    return wiring
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    return ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")

@@ -1,0 +1,146 @@
+"""A recording as the daemon's source of scans."""
+
+import asyncio
+import math
+from collections import Counter, deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from typing import Any
+
+from daq.config.rig import Rig
+from daq.outputs import Host
+from daq.processing.pipeline import Pipeline
+from daq.records import Record, Scan
+from daq.service.daemon import Daemon
+from daq.service.launch import outputs_for
+from daq.session.changes import Changes, is_same
+from daq.session.reader import SessionReader
+from daq.session.rerun import Rerun
+from daq.session.stretch import Stretch
+from daq.simulation.replay_rig import quickly_wired, with_exact_registers
+from daq.simulation.replay_wire import Wire, open_wire
+
+_READ_AT_ONCE = 50  # scans; more would show as a pause
+_LONGEST_WAIT_FOR_BROKER = 5.0
+_LATE = 1.0  # seconds behind, at the end, that are worth a word
+
+
+class Replay:
+    """Every scan is served in turn and keeps its recorded times, so the speed changes no result."""
+
+    def __init__(
+        self, reader: SessionReader, rerun: Rerun, rig: Rig, stretch: Stretch, speed: float, loop: bool
+    ) -> None:
+        """`rig` is that of `rerun`, with the replay's own outputs."""
+        self._reader, self._rerun, self._rig = reader, rerun, rig
+        self._stretch, self._speed, self._loop = stretch, speed, loop
+        self._changes = Changes(reader.header, rig.meters)
+        self._ahead: deque[Record] = deque()
+        self._next_seq = stretch.start
+        self._in_flight: Record | None = None
+        self._origin: tuple[float, int] | None = None  # the lap's first scan: now, and on the recorded clock
+        self._behind = 0.0
+        self._is_first_lap = True
+        self.scans = self.differed = 0
+        self._other_readings: Counter[str] = Counter()
+        self.advance: Callable[[int], None] = lambda _scans: None
+
+    def prepare(self, advance: Callable[[int], None]) -> Daemon:
+        """Works through the scans before the stretch, so that totals, tares and filters stand as they did."""
+        pipeline, reader = self._rerun.pipeline(), self._reader
+        for rows in reader.chunks(0, self._stretch.start, range(reader.layout.readings_width)):
+            last = pipeline.process_many(self._rerun.fitted(reader.scans_of(rows)))[-1]
+            recorded = reader.read(rows[-1][0], 1)[0].result
+            for name, change in self._changes.meters.items():
+                change.old_before = recorded.meters[name].permanent_total
+                change.new_before = last.meters[name].permanent_total
+            advance(len(rows))
+        self._state = pipeline.snapshot()
+        self._daemon = Daemon(self._rig, "replay", pipeline, self._open, outputs_for(self._rig, record=False))
+        return self._daemon
+
+    @asynccontextmanager
+    async def _open(self, rig: Rig, _host: Host) -> AsyncIterator["Replay"]:
+        instruments = with_exact_registers(rig) if self._reader.header.is_imported else rig
+        async with open_wire(quickly_wired(instruments)) as wire:
+            self._wire: Wire = wire
+            yield self
+
+    async def next_scan(self) -> Scan | None:
+        self._compare()
+        if (recorded := await self._next_record()) is None:
+            return None
+        now = asyncio.get_running_loop().time
+        if self._origin is None:
+            await self._wait_for_broker()
+            self._origin = (now(), recorded.scan.clock_us)
+        self._behind = now() - self._origin[0] - (recorded.scan.clock_us - self._origin[1]) / 1e6 / self._speed
+        await asyncio.sleep(-self._behind)
+        scan = self._rerun.fitted([recorded.scan])[0]
+        readings = {name: reading for name, reading in scan.readings.items() if name in self._rig.channels}
+        heard = await self._wire.carry(readings)
+        self._in_flight = replace(recorded, scan=replace(scan, readings=readings))
+        return replace(scan, readings=heard)
+
+    def health(self) -> dict[str, Any]:
+        return {"skipped_scans": 0, **self._wire.poller.health()}
+
+    def summary(self) -> list[str]:
+        lines = [f"Replayed {self.scans} scans; {self.differed} differed from the recording"]
+        if self._other_readings:
+            counts = ", ".join(f"{name} ({count})" for name, count in self._other_readings.most_common(10))
+            lines.append(f"Readings that came through the drivers differently: {counts}")
+        if self.differed or not self._rerun.is_same_rig:
+            lines += self._changes.lines()
+        if self._behind > _LATE and self._speed < math.inf:
+            lines.append(f"This computer did not hold the speed: the replay ended {self._behind:.1f} s late")
+        if dropped := self._daemon.health()["outputs"].get("mqtt", {}).get("dropped"):
+            lines.append(f"{dropped} scans did not reach the broker")
+        return lines
+
+    async def _next_record(self) -> Record | None:
+        if not self._ahead and self._next_seq >= self._stretch.stop and self._loop:
+            await self._start_again()
+        if not self._ahead and (count := min(_READ_AT_ONCE, self._stretch.stop - self._next_seq)) > 0:
+            records = await asyncio.to_thread(self._reader.read, self._next_seq, count)
+            self._ahead.extend(record for record in records if record.seq < self._stretch.stop)
+            self._next_seq = records[-1].seq + 1 if records else self._stretch.stop
+        return self._ahead.popleft() if self._ahead else None
+
+    async def _start_again(self) -> None:
+        period = self._reader.header.period
+        self._daemon.pipeline = await asyncio.to_thread(Pipeline, self._rig, self._state, period)
+        self._daemon.start_new_session()
+        await asyncio.sleep(period / self._speed)
+        self._next_seq, self._origin, self._is_first_lap = self._stretch.start, None, False
+
+    async def _wait_for_broker(self) -> None:
+        """A replay has no backfill, so its first scans would be lost."""
+        for _ in range(round(_LONGEST_WAIT_FOR_BROKER / 0.02) if self._is_first_lap else 0):
+            mqtt = self._daemon.health()["outputs"].get("mqtt")
+            if mqtt is None or mqtt.get("connected") or mqtt.get("error"):
+                return
+            await asyncio.sleep(0.02)
+
+    def _compare(self) -> None:
+        """The scan that the daemon has just handled, with its recording."""
+        old, new, self._in_flight = self._in_flight, self._daemon.latest, None
+        if old is None or new is None:
+            return
+        other = [name for name, reading in old.scan.readings.items() if new.scan.readings[name] != reading]
+        self._other_readings.update(other)
+        same = not other and all(
+            is_same(was.value, now.value) and was.quality == now.quality
+            for name, was in old.result.channels.items()
+            if (now := new.result.channels.get(name))
+        )
+        for name, change in self._changes.meters.items():
+            before, after = old.result.meters[name], new.result.meters[name]
+            same &= is_same(before.mass_flow, after.mass_flow) and is_same(before.total, after.total)
+            same &= before.quality == after.quality
+            if self._is_first_lap:
+                change.add([(before.quality, before.mass_flow, before.permanent_total)], [after])
+        self.scans += 1
+        self.differed += not same
+        self.advance(1)

@@ -1,0 +1,49 @@
+"""Sends recorded readings through simulated instruments and the production drivers."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+
+from daq.acquisition.poller import Poller
+from daq.config.rig import Rig
+from daq.simulation.instruments import SimulatedInstruments
+from drivers.faults import LINE_FAULTS, MEANINGS
+from drivers.reading import Reading
+
+_TRIES = 4
+
+
+class Wire:
+    def __init__(self, rig: Rig, poller: Poller, served: dict[str, float | str]) -> None:
+        self.poller = poller
+        self._device_of = {name: channel.device for name, channel in rig.channels.items()}
+        self._served = served
+        self._recorded: Mapping[str, Reading] = {}
+        self._heard: dict[str, Reading] = {}
+
+    async def carry(self, recorded: Mapping[str, Reading]) -> dict[str, Reading]:
+        """What the drivers make of a scan's readings. Only the devices that were read then are polled now."""
+        fresh = {name: reading for name, reading in recorded.items() if self._recorded.get(name) != reading}
+        self._recorded = recorded
+        # An empty cell of an import is no fault that an instrument could cause.
+        due = {name: reading for name, reading in fresh.items() if reading.fault in MEANINGS or not reading.fault}
+        self._served |= {name: reading.fault or reading.value or 0.0 for name, reading in due.items()}
+        self._heard |= fresh
+        for _ in range(_TRIES):
+            polled = await self.poller.poll_devices({self._device_of[name] for name in due})
+            self._heard |= {name: polled[name]._replace(at_us=reading.at_us) for name, reading in due.items()}
+            # A failure of the line that was not recorded is this computer's, or the wake of the last recorded one.
+            if not (due := {n: r for n, r in due.items() if r.fault != polled[n].fault in LINE_FAULTS}):
+                break
+        self._served |= {name: 0.0 for name in fresh if isinstance(self._served.get(name), str)}
+        return {name: self._heard[name] for name in recorded}
+
+
+@asynccontextmanager
+async def open_wire(rig: Rig) -> AsyncIterator[Wire]:
+    served: dict[str, float | str] = dict.fromkeys(rig.channels, 0.0)
+    async with (
+        SimulatedInstruments(rig, served.__getitem__, scheduled_faults=False) as instruments,
+        # Lost devices are among the recorded actions, at the scans where they were noticed.
+        Poller(instruments.rig, lambda _device, _lost, _message: None) as poller,
+    ):
+        yield Wire(rig, poller, served)

@@ -1,0 +1,66 @@
+"""One cell that holds a date and a time of day, as loggers and spreadsheets spell them."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import lru_cache
+from typing import Literal, get_args
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_STAMP = re.compile(
+    r"(?P<date>.{6,40}?)(?:[\sT_,-]+|\sat\s)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<part>\d+))?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?",
+    re.I | re.A,
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.I)
+
+
+def moments(cell: str) -> dict[DateOrder, datetime]:
+    """What the cell means in each order of day, month and year that fits it. Empty if it is no date and time."""
+    cell = cell.strip()
+    if len(cell) > 12 and cell[:4].isdigit():
+        with suppress(ValueError):
+            return dict.fromkeys(ORDERS, datetime.fromisoformat(cell))
+    if match := _STAMP.fullmatch(" ".join(cell[:100].split())):
+        with suppress(ValueError):
+            of_day = _time_of_day(match)
+            return {order: datetime.combine(day, of_day) for order, day in dates(match["date"]).items()}
+    return {}
+
+
+def _time_of_day(match: re.Match[str]) -> time:
+    hour, zone = int(match["hour"]), UTC if match["utc"] else None
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    if match["sign"]:
+        offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
+        zone = timezone(offset if match["sign"] == "+" else -offset)
+    microseconds = int((match["part"] or "").ljust(6, "0")[:6])
+    return time(hour, int(match["minute"]), int(match["second"] or 0), microseconds, zone)
+
+
+@lru_cache(maxsize=64)
+def dates(text: str) -> dict[DateOrder, date]:
+    parts = re.findall(r"\d+|[^\W\d]{3,}", _WEEKDAY.sub("", text.strip()))
+    if len(parts) == 1 and len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    if len(parts) != 3:
+        return {}
+    found = {order: day for order in ORDERS if (day := _date(**dict(zip(order, parts, strict=True))))}
+    if len(parts[0]) == 4 or not all(map(str.isdigit, parts)):
+        # The year in front, or a month by name, says it all; 01-Feb-26 is the spreadsheets' day first.
+        return dict.fromkeys(ORDERS, next(iter(found.values()))) if found else {}
+    return found
+
+
+def _date(d: str, m: str, y: str) -> date | None:
+    if len(y) not in (2, 4) or len(d) > 2:
+        return None
+    try:
+        month = int(m) if m.isdigit() else _MONTHS.index(m[:3].lower()) + 1
+        return date(int(y) + (0 if len(y) == 4 else 2000 if int(y) < 70 else 1900), month, int(d))
+    except (ValueError, OverflowError):
+        return None
