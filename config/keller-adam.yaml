@@ -21,7 +21,7 @@ meters:
     throat: 5 mm
     pipe: 50 mm
     cd: iso9300-2005-toroidal
-    inputs: {p1: p1, t1: t1, p2: 101.325 kPa}
+    inputs: {p1: p1, t1: t1, p2: 1.013 bara}
     flow_unit: g/s
 
 web: {host: 127.0.0.1, port: 8750}

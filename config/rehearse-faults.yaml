@@ -28,6 +28,6 @@ channels:
   t1: {device: adam, point: ch0, unit: degC}
 
 meters:
-  main: {type: sonic_nozzle, gas: air, throat: 5 mm, cd: iso9300-2005-toroidal, inputs: {p1: p1, t1: t1, p2: 101.325 kPa}}
+  main: {type: sonic_nozzle, gas: air, throat: 5 mm, cd: iso9300-2005-toroidal, inputs: {p1: p1, t1: t1, p2: 1.013 bara}}
 
 web: {host: 127.0.0.1, port: 8750}
