@@ -68,15 +68,14 @@ class Actions:
         action = read_action(request.match_info["kind"], await _body(request))
         if self._board.current is None:
             raise Refusal(503, "no scans are running, so nothing was done; see /healthz")
-        self._count_against_limit()
+        self.admit(time.monotonic())
         event = await self._host.act(action)
         if event.kind == "refused":
             raise Refusal(409, event.message)
         return json_reply(event_fields(event))
 
-    def _count_against_limit(self) -> None:
+    def admit(self, now: float) -> None:
         """Each action is logged and recorded, so a runaway script must not flood them."""
-        now = time.monotonic()
         if len(self._recent) == MAX_PER_SECOND and now - self._recent[0] < 1:
             raise Refusal(429, f"more than {MAX_PER_SECOND} actions a second; slow down", {"Retry-After": "1"})
         self._recent.append(now)

@@ -1,6 +1,6 @@
 """All that the server knows of the rig: the latest record, the trends, the events and the test points."""
 
-import time
+from time import monotonic
 
 from daq.config.rig import Rig
 from daq.messages import event_fields, iso_time
@@ -36,7 +36,7 @@ class Board:
     def add(self, record: Record) -> None:
         if record.mode == "replay" and self._last_us is not None:
             self._follow_replay((record.scan.clock_us - self._last_us) / 1e6)
-        self.latest, self._last_us, self._scanned_at = record, record.scan.clock_us, time.monotonic()
+        self.latest, self._last_us, self._scanned_at = record, record.scan.clock_us, monotonic()
         channels = record.result.channels
         if not channels or any(channel.value is not None for channel in channels.values()):
             self._data_at = self._scanned_at
@@ -46,12 +46,12 @@ class Board:
 
     @property
     def scan_age(self) -> float | None:
-        return None if self._scanned_at is None else time.monotonic() - self._scanned_at
+        return None if self._scanned_at is None else monotonic() - self._scanned_at
 
     @property
     def data_age(self) -> float | None:
         """Seconds since the last scan in which any channel had a value."""
-        return None if self._data_at is None else time.monotonic() - self._data_at
+        return None if self._data_at is None else monotonic() - self._data_at
 
     @property
     def age_limit(self) -> float:
