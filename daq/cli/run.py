@@ -1,5 +1,7 @@
 """`flowdaq run`."""
 
+import signal
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,23 +17,29 @@ def run(
     ] = False,
 ) -> None:
     """Poll the instruments, compute the flow, publish it and record it. SIGHUP reloads the rig file."""
+    # A SIGHUP during the start would end the process. Blocked, it waits until the daemon can reload.
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
+    try:
+        _run(rig, None if duration is None else seconds(duration, "--duration"), simulate)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+
+
+def _run(rig_file: Path, duration: float | None, simulate: bool) -> None:
     import asyncio
-    import logging
 
     from daq.config.load import load_rig
     from daq.service.launch import serve
-    from daq.service.logs import configure_logging, flush_log
+    from daq.service.logs import configure_logging, flush_log, log_warnings
     from daq.service.sources import poll_instruments
 
-    limit = None if duration is None else seconds(duration, "--duration")
     configure_logging()
-    loaded = load_rig(rig, to_run=True)
-    for warning in loaded.warnings:
-        logging.getLogger("flowdaq").warning("%s", warning, extra={"subject": warning})
+    rig = load_rig(rig_file, to_run=True)
+    log_warnings(rig.warnings)
     flush_log()
     if simulate:
         from daq.simulation.rig import poll_simulated_rig
 
-        asyncio.run(serve(loaded, "simulated", poll_simulated_rig, limit, rig_file=rig))
+        asyncio.run(serve(rig, "simulated", poll_simulated_rig, duration, rig_file=rig_file))
     else:
-        asyncio.run(serve(loaded, "live", poll_instruments, limit, rig_file=rig))
+        asyncio.run(serve(rig, "live", poll_instruments, duration, rig_file=rig_file))

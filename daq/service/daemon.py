@@ -86,21 +86,25 @@ class Daemon:
         async with self._switching:
             if self.stopping.is_set():
                 raise RunError("flowdaq is stopping")
+            rewired = not polls_alike(self.rig, rig)
             try:
-                if not polls_alike(self.rig, rig):
+                if rewired:
                     await self._reopen_source(rig)
-                # Nothing is awaited from here to the end of the block, so no scan sees half of it.
                 pipeline.restore(self.pipeline.state_for_reload())
-                self._announce_reload(rig)
-                self.rig, self.pipeline = rig, pipeline
-                self.start_new_session()
-                before, self._slots = self._slots, {}
-                for make in outputs:
-                    self._slots[make] = before.get(make) or Slot(self, make)
-                    if make in renewed or make not in before:
-                        self._slots[make].renew()
-            finally:
-                self._resume_scans()
+            except Exception:
+                if rewired:
+                    await self._return_to_old_source()
+                raise
+            # Nothing is awaited until the scans resume, so none sees half of the change.
+            self._announce_reload(rig)
+            self.rig, self.pipeline = rig, pipeline
+            self.start_new_session()
+            before, self._slots = self._slots, {}
+            for make in outputs:
+                self._slots[make] = before.get(make) or Slot(self, make)
+                if make in renewed or make not in before:
+                    self._slots[make].renew()
+            self._resume_scans()
             for make in before.keys() - self._slots.keys():
                 await before[make].retire()
 
@@ -136,24 +140,25 @@ class Daemon:
 
     async def _reopen_source(self, rig: Rig) -> None:
         await self._pause_scans()
-        self._source = None
         await self._source_entered.aclose()
         # The new source knows nothing of these alarms, and raises again those that still hold.
         for device in self.rig.devices:
             self.set_condition(f"device:{device}", False, f"Polling starts afresh; {device} is tried again")
         await asyncio.sleep(time_for_late_replies(self.rig))
+        await self._enter_source(rig)
+
+    async def _return_to_old_source(self) -> None:
         try:
-            await self._enter_source(rig)
-        except Exception:
-            await self._enter_source(self.rig)
-            raise
+            await self._reopen_source(self.rig)
+        except Exception as error:
+            self._crash = error
+            self.stop()
+        else:
+            self._resume_scans()
 
     def _resume_scans(self) -> None:
-        if self._source is None:
-            self._crash = RunError("The instruments could not be opened again after a failed reload")
-            self.stop()
-        elif self._scanning is None:
-            self._scanning = asyncio.create_task(self._scan_until_done(self._source))
+        assert self._source
+        self._scanning = self._scanning or asyncio.create_task(self._scan_until_done(self._source))
 
     async def _pause_scans(self) -> None:
         if scanning := self._scanning:

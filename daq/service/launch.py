@@ -58,9 +58,11 @@ def _handling(handlers: dict[signal.Signals, Callable[[], None]]) -> Iterator[No
     before = {number: signal.getsignal(number) for number in handlers}
     for number, handler in handlers.items():
         loop.add_signal_handler(number, handler)
+    blocked = signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
     try:
         yield
     finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
         for number, previous in before.items():
             loop.remove_signal_handler(number)
             signal.signal(number, previous)

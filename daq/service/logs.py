@@ -7,7 +7,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TextIO
@@ -26,6 +26,11 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 def log_event(event: Event) -> None:
     level = _LEVELS[event.severity]
     logging.getLogger("flowdaq").log(level, "%s", event.message, extra={"subject": (event.kind, event.subject)})
+
+
+def log_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logging.getLogger("flowdaq").warning("%s", warning, extra={"subject": warning})
 
 
 def configure_logging() -> None:

@@ -11,6 +11,7 @@ from daq.errors import InputError, RunError
 from daq.processing.pipeline import Pipeline
 from daq.records import Event
 from daq.service.daemon import Daemon, MakeOutput
+from daq.service.logs import log_warnings
 from daq.service.notify import notify, notify_reloading
 from daq.service.preflight import check_can_listen, check_secrets, web_token
 
@@ -49,8 +50,7 @@ class Reloader:
             self._daemon.report(Event("reload_failed", message, "error"))
             return
         self._settings = settings
-        for warning in rig.warnings:
-            log.warning("%s", warning, extra={"subject": warning})
+        log_warnings(rig.warnings)
 
     def _prepare(self) -> tuple[Rig, Pipeline, Sequence[MakeOutput], dict[str, object]]:
         old, new = self._daemon.rig, load_rig(self._rig_file, to_run=True)

@@ -52,21 +52,14 @@ class Slot:
 
     async def close(self, error: BaseException | None = None) -> None:
         """`error` is what ended the run, which the output is told."""
-        self._closing.set()
-        self._needs_attention.set()
-        if self._task:
-            await self._task
-        await self._leave(error)
+        await self._stop_supervising()
+        await self._entered.__aexit__(type(error) if error else None, error, None)
 
     async def retire(self) -> None:
         """For an output that has left the rig file."""
-        await self.close()
-        self._clear_own_alarm()
+        await self._stop_supervising()
+        await self._dismiss()
         self._host.set_condition(f"output:{self.name}", False, f"The {self.name} output is no longer in use")
-
-    def _clear_own_alarm(self) -> None:
-        if alarm := _OWN_ALARMS.get(self.name):
-            self._host.set_condition(alarm, False, f"The earlier {self.name} output is closed")
 
     def take(self, item: SessionStart | Record) -> None:
         if self.output is None:
@@ -100,8 +93,20 @@ class Slot:
         for item in waiting:
             self.take(item)
 
-    async def _leave(self, error: BaseException | None) -> None:
-        await self._entered.__aexit__(type(error) if error else None, error, None)
+    async def _dismiss(self) -> None:
+        try:
+            await self._entered.aclose()
+        except Exception as error:
+            if repr(error) != self.failure:
+                log.exception("The %s output did not close properly:", self.name)
+        if alarm := _OWN_ALARMS.get(self.name):
+            self._host.set_condition(alarm, False, f"The earlier {self.name} output is closed")
+
+    async def _stop_supervising(self) -> None:
+        self._closing.set()
+        self._needs_attention.set()
+        if self._task:
+            await self._task
 
     async def _supervise(self) -> None:
         while True:
@@ -116,12 +121,7 @@ class Slot:
                 return
 
     async def _replace(self) -> None:
-        try:
-            await self._leave(None)
-        except Exception as error:
-            if repr(error) != self.failure:
-                log.exception("The %s output did not close properly:", self.name)
-        self._clear_own_alarm()
+        await self._dismiss()
         if await happens(self._closing, self._pause) and not self._waiting:
             return
         try:

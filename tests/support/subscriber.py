@@ -71,7 +71,7 @@ class PersistentMosquitto(Mosquitto):
 
     def __init__(self, folder):
         self._store = folder / "mosquitto.db"
-        limits = "max_queued_messages 0\nmax_inflight_messages 0"
+        limits = "max_queued_messages 0\nmax_inflight_messages 0\nqueue_qos0_messages true"
         super().__init__(folder, f"allow_anonymous true\npersistence true\npersistence_location {folder}/\n{limits}")
 
     def save(self):
