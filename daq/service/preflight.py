@@ -1,11 +1,10 @@
 """What can be known to fail before an output is started."""
 
-import socket
-
 from daq.config.rig import Rig
 from daq.config.web import WebSettings
-from daq.errors import InputError, RunError
+from daq.errors import InputError
 from daq.mqtt.credentials import read_credentials
+from daq.web.listener import listen
 
 
 def check_secrets(rig: Rig) -> None:
@@ -30,9 +29,4 @@ def web_token(rig: Rig) -> str | None:
 
 def check_can_listen(new: WebSettings, old: WebSettings | None) -> None:
     # While the old dashboard holds the port, only the address can be tried.
-    port = 0 if old and old.port == new.port else new.port
-    try:
-        family, *_, address = socket.getaddrinfo(new.host, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)[0]
-        socket.create_server(address, family=family).close()
-    except OSError as error:
-        raise RunError(f"web: cannot listen on {new.host}:{new.port}: {error.strerror}; choose another") from None
+    listen(new.host, 0 if old and old.port == new.port else new.port).close()
