@@ -109,6 +109,7 @@ class Daemon:
                 await before[make].retire()
 
     def report(self, event: Event) -> None:
+        log_event(event)  # now, for the next scan may be an hour away
         self._events.append(event)
 
     def set_condition(self, name: str, active: bool, message: str) -> None:
@@ -176,7 +177,7 @@ class Daemon:
         outcomes = await asyncio.gather(
             *(slot.close(self._crash) for slot in self._slots.values()), return_exceptions=True
         )
-        self._log_what_no_scan_carried()
+        self._log_alarms_that_no_scan_carried()
         for outcome in outcomes:
             if outcome is not None:
                 raise outcome
@@ -193,6 +194,7 @@ class Daemon:
         session = self._session or self._begin_session(scan.time)
         waiting, self._actions = self._actions, []
         scan.actions = (*(action for action, _ in waiting), *scan.actions)
+        unlogged = scan.events
         scan.events, self._events = (*self._events, *scan.events), []
         record = self.latest = Record(session, self._seq, self.mode, scan, self.pipeline.process(scan))
         self._seq += 1
@@ -203,7 +205,7 @@ class Daemon:
         for (_, answer), event in zip(waiting, record.result.events, strict=False):
             if answer and not answer.done():
                 answer.set_result(event)
-        for event in record.events:
+        for event in unlogged + record.result.events:
             log_event(event)
 
     def _begin_session(self, now: float) -> str:
@@ -225,9 +227,7 @@ class Daemon:
             message = f"The reload cancelled test point '{capture.label}'; capture it again"
             self.report(Event("capture_cancelled", message, "warning", data={"label": capture.label}))
 
-    def _log_what_no_scan_carried(self) -> None:
-        for event in self._events:
-            log_event(event)
+    def _log_alarms_that_no_scan_carried(self) -> None:
         for action, _ in self._actions:
             if action.kind == "condition" and action.data["active"]:
                 log.error("%s", action.data["message"])

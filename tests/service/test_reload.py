@@ -1,4 +1,5 @@
 import asyncio
+import signal
 import socket
 from contextlib import asynccontextmanager
 
@@ -103,6 +104,14 @@ async def test_it_says_so_when_it_cancels_a_test_point(tmp_path):
         await tap.daemon.act(Action("capture", data={"label": "run 4", "duration": 600}))
         await tap.reload(rig_text())
     assert [event.data for event in tap.events("capture_cancelled")] == [{"label": "run 4"}]
+
+
+async def test_a_rig_that_seldom_scans_reports_a_bad_file_at_once(tmp_path, caplog):
+    async with serving(tmp_path, rig_text(rate=0.001)) as tap:
+        tap.rig_file.write_text("nonsense")
+        signal.raise_signal(signal.SIGHUP)
+        await eventually(lambda: "Not reloaded" in caplog.text)
+    assert caplog.text.count("Not reloaded") == 1
 
 
 async def test_a_stop_in_the_middle_of_a_reload_is_clean(tmp_path):
