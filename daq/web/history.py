@@ -28,7 +28,7 @@ class Buckets(NamedTuple):
         if not len(self.start_us):
             return self
         starts = self.start_us // width_us * width_us
-        firsts = np.flatnonzero(np.diff(starts, prepend=starts[0] - 1))
+        firsts = np.concatenate(([True], starts[1:] != starts[:-1])).nonzero()[0]
         return Buckets(
             starts[firsts],
             np.fmin.reduceat(self.low, firsts),
@@ -104,8 +104,9 @@ class History:
 
     def add(self, clock_us: NDArray[np.int64], values: NDArray[np.float32], quality: NDArray[np.uint8]) -> None:
         """One row a scan, and at least one; none is earlier than those before it."""
+        finest = Buckets(clock_us, values, values, quality).merged(self._tiers[0].width_us)
         for tier in self._tiers:
-            tier.add(Buckets(clock_us, values, values, quality))
+            tier.add(finest)
 
     def read(self, columns: Sequence[int], start_us: int, end_us: int, most: int) -> tuple[int, Buckets]:
         """The buckets' width, and about `most` of them or fewer, from the finest tier that covers the range."""

@@ -54,7 +54,7 @@ class Page:
     async def file(self, request: web.Request) -> web.Response:
         name = request.match_info.get("name", "index.html")
         if name not in self._files:
-            raise web.HTTPNotFound
+            raise Refusal(404, "the page has no such file")
         return web.Response(body=self._files[name], content_type=_TYPES[name.rpartition(".")[2]])
 
     async def state(self, request: web.Request) -> web.Response:

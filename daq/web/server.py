@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+from functools import partial
 from typing import Any, Self
 
 from aiohttp import web
@@ -28,6 +29,7 @@ _server_log = logging.getLogger("flowdaq.web")
 _server_log.addFilter(lambda entry: not (entry.exc_info and isinstance(entry.exc_info[1], HttpProcessingError)))
 
 MAX_CONNECTIONS = 200  # far below the usual limit on open files, which the recording and the buses share
+_READ = ("GET", "HEAD")
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
@@ -88,35 +90,32 @@ class Dashboard:
     def _application(self) -> web.Application:
         host, board, guard = self._host, self._board, self._guard
         api, page = Api(host, board), Page(host, board, guard)
-        application = web.Application(middlewares=[self._guarded], client_max_size=MAX_BODY)
-        application.add_routes(
-            [
-                web.get("/", page.file),
-                web.get("/static/{name:.+}", page.file),
-                web.get("/ui/state", page.state),
-                web.get("/ui/trends", page.trends),
-                web.get("/api/latest", api.latest),
-                web.get("/api/test-points", api.test_points),
-                web.get("/api/test-points.csv", api.test_points_csv),
-                web.post("/api/actions/{kind}", Actions(host, board, guard).post),
-                web.get("/metrics", api.metrics),
-                web.get("/healthz", api.healthz),
-            ]
-        )
+        application = web.Application(client_max_size=MAX_BODY)
+        for path, methods, handler in (
+            ("/", _READ, page.file),
+            ("/static/{name:.+}", _READ, page.file),
+            ("/ui/state", _READ, page.state),
+            ("/ui/trends", _READ, page.trends),
+            ("/api/latest", _READ, api.latest),
+            ("/api/test-points", _READ, api.test_points),
+            ("/api/test-points.csv", _READ, api.test_points_csv),
+            ("/api/actions/{kind}", ("POST",), Actions(host, board, guard).post),
+            ("/metrics", _READ, api.metrics),
+            ("/healthz", _READ, api.healthz),
+            ("/{anything:.*}", (*_READ, "POST"), _no_route),
+        ):
+            application.router.add_route("*", path, partial(self._guarded, methods, handler))
         return application
 
-    @web.middleware
-    async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+    async def _guarded(self, methods: tuple[str, ...], handler: Handler, request: web.Request) -> web.StreamResponse:
+        # Not a middleware: aiohttp caches those for good, and with them this dashboard's history.
         try:
             self._guard.check_reader(request.headers)
+            if request.method not in methods:
+                raise Refusal(405, f"this route takes {methods[0]}", {"Allow": ", ".join(methods)})
             reply = await handler(request)
         except Refusal as refusal:
             reply = json_reply({"error": refusal.message}, refusal.status, refusal.headers)
-        except web.HTTPMethodNotAllowed as error:
-            allowed = error.headers["Allow"]
-            reply = json_reply({"error": f"this route takes {allowed}"}, error.status, {"Allow": allowed})
-        except web.HTTPNotFound as error:
-            reply = json_reply({"error": "there is no such route; try /, /api/latest or /healthz"}, error.status)
         reply.headers.update(_HEADERS)
         return reply
 
@@ -131,3 +130,7 @@ class Dashboard:
             transport.abort()
         assert self._runner.server
         return self._runner.server()
+
+
+async def _no_route(_request: web.Request) -> web.Response:
+    raise Refusal(404, "there is no such route; try /, /api/latest or /healthz")

@@ -13,8 +13,7 @@ from daq.units import Unit
 from daq.web.history import BAD, GOOD, UNCERTAIN, History
 
 MAX_SERIES = 250  # 87 kB each
-_VALUES_IN_A_BATCH = 2000  # folding one holds up the next scan, so it is kept short
-_RANKS = {Quality.GOOD: GOOD, Quality.UNCERTAIN: UNCERTAIN, Quality.BAD: BAD}
+_VALUES_IN_A_BATCH = 4000  # folding one holds up the next scan, so it is kept short
 
 
 class Series(NamedTuple):
@@ -37,9 +36,11 @@ class Trends:
     def __init__(self) -> None:
         self.columns: dict[str, int] = {}
         self._history = History()
-        self._waiting: list[Record] = []
         self._last_us: int | None = None
-        self._batch = 1
+        # The batch: each scan's clock and ambient pressure, its values row after row, and which of those are uncertain.
+        self._scans: list[tuple[int, float]] = []
+        self._values: list[float | None] = []
+        self._uncertain: list[int] = []
 
     def begin(self, rig: Rig, period: float) -> None:
         self._fold()
@@ -54,15 +55,28 @@ class Trends:
         self._factor = np.array([1.0] * len(self._meters) + [each.unit.factor for each in channels])
         self._offset = np.array([0.0] * len(self._meters) + [each.unit.offset for each in channels])
         self._is_gauge = np.array([each.is_gauge for each in series], bool)
-        self._batch = _VALUES_IN_A_BATCH // (len(rig.meters) + len(rig.channels) + 20)
+        self._batch = _VALUES_IN_A_BATCH // (len(series) + 10)
 
     def add(self, record: Record) -> None:
-        self._waiting.append(record)
-        if len(self._waiting) >= self._batch:
+        now_us, last_us, result = record.scan.clock_us, self._last_us, record.result
+        if last_us is not None and Interval.of((now_us - last_us) / 1e6, self._period).gap:
+            self._scans.append((last_us + round(self._period * 1e6), 0.0))
+            self._values += [None] * len(self.columns)
+        self._last_us = now_us
+        self._scans.append((now_us, result.ambient or 0.0))
+        meters = [result.meters[name] for name in self._meters]
+        channels = [result.channels[name] for name in self._channels]
+        qualities = [meter.quality for meter in meters] + [channel.quality for channel in channels]
+        if qualities.count(Quality.GOOD) < len(qualities):
+            cells = enumerate(qualities, len(self._values))
+            self._uncertain += [cell for cell, quality in cells if quality is Quality.UNCERTAIN]
+        self._values += [meter.flow for meter in meters] + [channel.value for channel in channels]
+        if len(self._scans) >= self._batch:
             self._fold()
 
     def clear(self) -> None:
-        self._history, self._waiting, self._last_us = History(self._history.keys), [], None
+        self._fold()
+        self._history, self._last_us = History(self._history.keys), None
 
     def read(self, ids: Sequence[str], start: float, end: float, most: int) -> dict[str, Any]:
         """Times are seconds on the scans' monotonic clock."""
@@ -74,26 +88,14 @@ class Trends:
         return {"width": width_us / 1e6, "clock": buckets.start_us / 1e6, "series": series}
 
     def _fold(self) -> None:
-        if not self._waiting:
+        if not self._scans:
             return
-        rows = []
-        for record in self._waiting:
-            now_us, last_us = record.scan.clock_us, self._last_us
-            if last_us is not None and Interval.of((now_us - last_us) / 1e6, self._period).gap:
-                count = len(self.columns)
-                rows.append((last_us + round(self._period * 1e6), 0.0, [None] * count, [BAD] * count))
-            rows.append((now_us, record.result.ambient or 0.0, *self._row(record)))
-            self._last_us = now_us
-        self._waiting.clear()
-        clock_us, ambient, values, ranks = zip(*rows, strict=True)
+        clock_us, ambient = zip(*self._scans, strict=True)
+        values = np.array(self._values, float).reshape(len(clock_us), len(self.columns))
         with np.errstate(over="ignore"):
-            si = np.array(values, float) - np.outer(ambient, self._is_gauge)
-            shown = ((si - self._offset) / self._factor).astype(np.float32)
-        quality = np.where(np.isfinite(shown), np.array(ranks, np.uint8), np.uint8(BAD))
+            shown = ((values - np.outer(ambient, self._is_gauge) - self._offset) / self._factor).astype(np.float32)
+        quality = np.full(shown.shape, GOOD, np.uint8)
+        quality.flat[self._uncertain] = UNCERTAIN
+        quality[~np.isfinite(shown)] = BAD
+        self._scans, self._values, self._uncertain = [], [], []
         self._history.add(np.array(clock_us, np.int64), shown, quality)
-
-    def _row(self, record: Record) -> tuple[list[Any], list[int]]:
-        meters = [record.result.meters[name] for name in self._meters]
-        channels = [record.result.channels[name] for name in self._channels]
-        values = [meter.flow for meter in meters] + [channel.value for channel in channels]
-        return values, [_RANKS[meter.quality] for meter in meters] + [_RANKS[channel.quality] for channel in channels]

@@ -1,8 +1,10 @@
 import csv
+import gc
 import io
 import json
 import logging
 import socket
+import weakref
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -202,3 +204,13 @@ def test_the_address_is_logged_once(start, caplog):
 def test_a_taken_port_is_explained(start):
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(RunError, match=r"in use.*another port"):
         start(web={"port": taken.getsockname()[1]})
+
+
+def test_nothing_holds_on_to_a_dashboard_that_has_closed(cell):
+    """A reload may replace it many times, each with its own history."""
+    cell.get("/api/latest")
+    dashboard = weakref.ref(cell.daemon.outputs[-1])
+    cell.stop()
+    cell.restart()
+    gc.collect()
+    assert dashboard() is None

@@ -13,6 +13,12 @@ from tests.web.cell import TOKEN, rig_data
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 MARKUP = '<img src=x onerror="window.ran=1"><b>6 bar</b>'
+HAS_TRACE = """(chart) => {
+    const canvas = chart.querySelector("canvas");
+    const pixels = canvas?.width ? canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data : [];
+    const trace = getComputedStyle(chart).getPropertyValue("--trace").match(/\\w\\w/g).map((hex) => parseInt(hex, 16));
+    return pixels.some((_, at) => at % 4 === 0 && trace.every((level, hue) => Math.abs(pixels[at + hue] - level) < 3));
+}"""
 expect.set_options(timeout=60_000)
 
 
@@ -80,8 +86,9 @@ def test_a_dying_instrument_leaves_no_number_an_alarm_and_a_gap(page, cell):
     visit(page, cell)
     cell.readings["t1"] = "disconnected"
     expect(part(page, "quality")).to_have_text("Bad")
-    expect(part(page, "flow")).to_have_text("—")
+    expect(part(page, "flow")).to_have_text("No value")
     expect(part(page, "reason")).to_have_text("t1 has no value")
+    expect(page.locator("#channels-state")).to_have_text("1 bad")
     expect(page.locator('[data-device="probe"]')).to_contain_text("Lost")
     expect(page.locator('[data-device="io"]')).to_contain_text("Online")
     expect(page.locator("#annunciator")).to_contain_text(re.compile("Alarm.*probe"))
@@ -255,7 +262,11 @@ def test_the_theme_follows_the_system_until_one_is_chosen(page, cell):
     page.emulate_media(color_scheme="dark")
     visit(page, cell)
     expect(page.locator("html")).to_have_css("color-scheme", "dark")
+    wait_until(lambda: part(page, "chart").evaluate(HAS_TRACE))
+    cell.stop()  # so the trend must be drawn again from what the page has
     button(page, "Switch to the light theme").click()
+    wait_until(lambda: part(page, "chart").evaluate(HAS_TRACE))
+    cell.restart()
     page.reload()
     expect(button(page, "Switch to the dark theme")).to_be_visible()
     expect(page.locator("html")).to_have_css("color-scheme", "light")

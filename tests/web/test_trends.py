@@ -128,6 +128,12 @@ def test_a_slow_replay_is_not_taken_for_a_stalled_one(monkeypatch):
     assert fed.board.interval == pytest.approx(10)
 
 
+def test_a_rig_with_nothing_to_show_is_no_fault():
+    fed = Fed(bench_rig({}))
+    fed.scan()
+    assert fed.board.trends.read([], 0, 100, 10)["series"] == {}
+
+
 def test_a_huge_rig_keeps_trends_for_its_first_series():
     names = [f"c{number}" for number in range(MAX_SERIES + 5)]
     fed = Fed(bench_rig({name: {"unit": "V"} for name in names}), **dict.fromkeys(names, 4))

@@ -9,7 +9,8 @@ let shown = "";
 byId("acknowledge-all").onclick = () => act("acknowledge", {});
 
 const urgency = (alarm) => 4 * alarm.active + 2 * (alarm.severity === "error") + !alarm.acknowledged;
-export const byUrgency = (alarms) => [...alarms].sort((a, b) => urgency(b) - urgency(a) || b.since.localeCompare(a.since));
+export const byUrgency = (alarms) =>
+  [...alarms].sort((a, b) => urgency(b) - urgency(a) || b.since.localeCompare(a.since));
 
 function item(alarm, now) {
   const [tone, word] = alarm.severity === "error" ? ["bad", "Error"] : ["uncertain", "Warning"];

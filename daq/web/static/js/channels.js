@@ -85,11 +85,20 @@ class ChannelRow {
     this.noteRow.hidden = !notes.length;
     if (this.clear) this.clear.hidden = tare == null;
     if (this.card) {
-      setText(this.card.value, text);
+      setText(this.card.value, value == null ? "No value" : text);
       setState(this.card.quality, ...state);
       this.card.root.dataset.quality = state[0];
     }
   }
+}
+
+export function showChannels(rows, channels, isStale) {
+  for (const row of rows) row.show(channels[row.channel.name], isStale);
+  // In a long table, the channel at fault may be out of sight.
+  const count = (quality) => Object.values(channels).filter((channel) => channel.quality === quality).length;
+  const faults = ["bad", "uncertain"].filter(count);
+  byId("channels-state").hidden = isStale || !faults.length;
+  setState(byId("channels-state"), faults[0] ?? "good", faults.map((each) => `${count(each)} ${each}`).join(", "));
 }
 
 function firstPicks({ meters, channels }) {

@@ -15,8 +15,10 @@ function valueRange(_plot, low, high) {
   return [middle - reach, middle + reach];
 }
 
-function timeLabels(_plot, times, _axis, _space, step) {
+function timeLabels(plot, times, _axis, space, step) {
+  const margin = ((2 * parseFloat(style().fontSize)) / space) * step; // a label any nearer the end would be cut
   return times.map((time) => {
+    if (time > plot.scales.x.max - margin) return "";
     const date = new Date(Math.round(time * 1000));
     if (step < 1) return `${timeOfDay(date)}.${Math.round(date.getMilliseconds() / 100)}`;
     return step < 60 ? timeOfDay(date) : timeOfDay(date).slice(0, 5);
@@ -24,7 +26,7 @@ function timeLabels(_plot, times, _axis, _space, step) {
 }
 
 function valueLabels(_plot, values, _axis, _space, step) {
-  const decimals = decimalsFor(step, String(step).includes("25") ? 2 : 1);
+  const decimals = decimalsFor(step, step.toExponential(1).startsWith("2.5") ? 2 : 1);
   return values.map((value) => fixed(value, decimals));
 }
 
@@ -64,42 +66,49 @@ export class Chart {
   #stretches = [];
   #range = [0, 1];
   #readout = element("small", { className: "cursor-readout" });
-  #resizing = new ResizeObserver(() => this.plot.setSize(this.#size()));
+  #resizing = new ResizeObserver(() => this.plot?.setSize(this.#size()));
 
   constructor(trend, timeWindow) {
     this.trend = trend;
     this.offset = 0;
-    this.plot = new uPlot(this.#options(timeWindow), [[], [], []], trend.box);
-    this.plot.over.ondblclick = () => timeWindow.follow();
-    trend.box.role = "img";
+    this.timeWindow = timeWindow;
     trend.box.append(this.#readout);
     this.#resizing.observe(trend.box);
+  }
+
+  /** Canvas does not follow the style sheet, so this is called again when colours or sizes change. */
+  draw(data = this.plot?.data) {
+    if (!data) return;
+    this.plot?.destroy();
+    this.plot = new uPlot(this.#options(), data, this.trend.box);
+    this.plot.over.ondblclick = () => this.timeWindow.follow();
   }
 
   show({ data, stretches }, [start, end], offset) {
     this.#stretches = stretches;
     this.#range = [start + offset, end + offset];
     this.offset = offset;
-    this.plot.setData(data);
+    if (this.plot) this.plot.setData(data);
+    else this.draw(data);
     const { name, unit, box } = this.trend;
     const values = [...data[1], ...data[2]].filter((value) => value != null);
     const ends = [Math.min(...values), Math.max(...values)];
     const extent = values.length ? `${ends.map((end) => significant(end)).join(" to ")} ${unit}` : "no values";
     const gaps = stretches.filter((stretch) => stretch.quality === "bad").length;
+    box.role = "img";
     box.ariaLabel = `Trend of ${name}: ${extent}; gaps: ${gaps}`;
   }
 
   destroy() {
     this.#resizing.disconnect();
-    this.#readout.remove();
-    this.plot.destroy();
+    this.plot?.destroy();
   }
 
   #size() {
     return { width: this.trend.box.clientWidth, height: this.trend.box.clientHeight };
   }
 
-  #options(timeWindow) {
+  #options() {
     const rem = parseFloat(style().fontSize);
     const axis = {
       font: `${Math.round(0.8 * rem)}px ${style().fontFamily}`,
@@ -108,6 +117,7 @@ export class Chart {
       ticks: { show: false },
     };
     const widest = (_plot, labels) => (0.9 + 0.5 * Math.max(5, ...(labels ?? []).map((label) => label.length))) * rem;
+    const spacing = (_plot, _axis, _min, _max, height) => Math.min(2 * rem, Math.max(height / 4, 0.9 * rem));
     const points = { show: false, filter: lonePoints, size: 0.3 * rem, fill: colour("trace") };
     const line = { stroke: colour("trace"), width: rem / 9, pxAlign: 0, points };
     return {
@@ -124,22 +134,22 @@ export class Chart {
       scales: { x: { range: () => this.#range }, y: { range: valueRange } },
       axes: [
         { ...axis, size: 1.7 * rem, space: 6 * rem, values: timeLabels },
-        { ...axis, size: widest, space: 2 * rem, values: valueLabels },
+        { ...axis, size: widest, space: spacing, values: valueLabels },
       ],
       series: [{}, line, { ...line }],
       bands: [{ series: [2, 1], fill: colour("band") }],
       hooks: {
         drawAxes: [(plot) => this.#stretches.forEach((stretch) => shade(plot, stretch))],
         setCursor: [(plot) => this.#showReadout(plot.data, plot.cursor.idx)],
-        setSelect: [(plot) => this.#zoom(plot, timeWindow)],
+        setSelect: [(plot) => this.#zoom(plot)],
       },
     };
   }
 
-  #zoom(plot, timeWindow) {
+  #zoom(plot) {
     const { left, width } = plot.select;
     plot.setSelect({ width: 0, height: 0 }, false);
-    if (width > 0) timeWindow.select(...[left, left + width].map((x) => plot.posToVal(x, "x") - this.offset));
+    if (width > 0) this.timeWindow.select(...[left, left + width].map((x) => plot.posToVal(x, "x") - this.offset));
   }
 
   #showReadout([times, lows, highs], at) {

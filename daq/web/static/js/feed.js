@@ -4,7 +4,7 @@ const POLL_MS = 200;
 const RETRY_MS = 1000;
 const TIMEOUT_MS = 4000;
 const SILENCE_MS = 1500; // with no answer for this long, nothing on the page is current
-const LATE_MS = 1000; // beyond two scan intervals
+const LATE_SECONDS = 1; // beyond two scan intervals
 
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
@@ -48,6 +48,6 @@ export class Feed {
   get condition() {
     if (performance.now() - this.#askedAt > SILENCE_MS) return "disconnected";
     if (!this.state.figures) return "waiting";
-    return this.age > 2 * this.state.interval + LATE_MS / 1000 ? "stalled" : "current";
+    return this.state.age > 2 * this.state.interval + LATE_SECONDS ? "stalled" : "current";
   }
 }

@@ -29,8 +29,8 @@ export function settled() {
 }
 
 export function duration(seconds) {
-  if (seconds < 10) return `${Number(seconds.toFixed(1))} s`;
-  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 10) return `${Number(seconds.toFixed(1))}\u00a0s`;
+  if (seconds < 120) return `${Math.round(seconds)}\u00a0s`;
   if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
   return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
 }
@@ -45,7 +45,8 @@ export const moment = (date, now) => (day(date) === day(now) ? timeOfDay(date) :
 export const unitText = (unit) =>
   unit.replace(/deg([CFR])\b/g, "°$1").replace(/\^?3\b/g, "³").replace(/\^2\b/g, "²").replace(/^[1-]$/, "");
 
-export const referenceText = (reference) => ({ absolute: "abs", gauge: "gauge", differential: "diff" })[reference] ?? "";
+export const referenceText = (reference) =>
+  ({ absolute: "abs", gauge: "gauge", differential: "diff" })[reference] ?? "";
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 

@@ -2,7 +2,7 @@
 
 import { enableActions } from "./actions.js";
 import { showAlarms } from "./alarms.js";
-import { buildChannels } from "./channels.js";
+import { buildChannels, showChannels } from "./channels.js";
 import { buildDevices, showDevices } from "./devices.js";
 import { showEvents } from "./events.js";
 import { Feed } from "./feed.js";
@@ -38,7 +38,7 @@ function showFigures({ layout, figures, events, points, revisions }, isStale) {
   }
   const now = new Date(figures.time);
   for (const card of meters) card.show(figures.meters[card.meter.name], isStale);
-  for (const row of channels) row.show(figures.channels[row.channel.name], isStale);
+  showChannels(channels, figures.channels, isStale);
   showAlarms(figures.alarms, now);
   showCapture(isStale ? null : figures.capture);
   if (hasChanged("events", revisions.events + day(now))) showEvents(events, now);

@@ -5,7 +5,11 @@ import { confirmed } from "./dialog.js";
 import { byId, fromTemplate, setState, setText } from "./dom.js";
 import * as format from "./format.js";
 
-const kilograms = (mass) => `${mass ? format.fixed(mass, Math.min(format.decimalsFor(mass), 6)) : "0"} kg`;
+function massText(kilograms, figures) {
+  if (!kilograms) return "0 kg";
+  const [mass, unit] = kilograms < 0.1 ? [kilograms * 1000, "g"] : [kilograms, "kg"];
+  return `${format.significant(mass, figures)} ${unit}`;
+}
 
 function uncertaintyText(result, decimals) {
   if (result.flow == null || result.flow === 0) return "";
@@ -17,9 +21,9 @@ function uncertaintyText(result, decimals) {
 
 function totalNote(result) {
   const notes = [
-    result.total_uncertain > 0 && `${format.significant(result.total_uncertain, 3)} kg uncertain`,
+    result.total_uncertain > 0 && `${massText(result.total_uncertain, 3)} uncertain`,
     result.time_bad > 0 && `${format.duration(Math.max(result.time_bad, 0.1))} not counted`,
-    `permanent ${kilograms(result.permanent_total)}`,
+    `permanent ${massText(result.permanent_total)}`,
   ];
   return format.sentence(notes.filter(Boolean).map((note) => note.replaceAll(" ", "\u00a0")).join(" · "));
 }
@@ -58,7 +62,7 @@ class MeterCard {
   show(result, isStale) {
     const { parts } = this;
     const decimals = format.flowDecimals(this.#size(result.flow), this.#uncertainty(result.flow_uncertainty));
-    const flow = format.fixed(result.flow, decimals);
+    const flow = result.flow == null ? "No value" : format.fixed(result.flow, decimals);
     setText(parts.flow, flow);
     parts.root.style.setProperty("--characters", Math.max(6, flow.length));
     setText(parts.uncertainty, uncertaintyText(result, decimals));
@@ -66,12 +70,13 @@ class MeterCard {
     parts.root.dataset.quality = tone;
     setState(parts.quality, tone, word);
     const reasons = result.flags.map((flag) => format.flagText(flag, this.meanings, this.meter.inputs));
+    if (result.flow == null && result.mass_flow != null) reasons.push("This fluid has no standard volume");
     setText(parts.reason, reasons.join(" · "));
     setText(parts.steady, result.mass_flow == null ? format.NO_VALUE : result.steady ? "Steady" : "Not steady");
     const [title, value] = margin(result);
     setText(parts.marginTitle, title);
     setText(parts.margin, value);
-    setText(parts.total, kilograms(result.total));
+    setText(parts.total, massText(result.total));
     setText(parts.totalNote, totalNote(result));
   }
 }

@@ -20,13 +20,14 @@ export class Trends {
   #window = new TimeWindow(() => this.#wake());
 
   setCharts(trends) {
-    for (const chart of this.#charts) chart.destroy();
-    this.#charts = trends.map((trend) => new Chart(trend, this.#window));
+    const before = new Map(this.#charts.map((chart) => [chart.trend, chart]));
+    for (const [trend, chart] of before) if (!trends.includes(trend)) chart.destroy();
+    this.#charts = trends.map((trend) => before.get(trend) ?? new Chart(trend, this.#window));
     this.#wake();
   }
 
   redraw() {
-    this.setCharts(this.#charts.map((chart) => chart.trend));
+    for (const chart of this.#charts) chart.draw();
   }
 
   advance({ time, clock }) {
