@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from time import monotonic
 
-from drivers.exchange import Dialogue, Exchange, Failure, Tally
+from drivers.exchange import ANY_UNIT, Dialogue, Exchange, Failure, Tally
 from drivers.faults import DISCONNECTED
 from drivers.reading import Reading, clock_us
 
@@ -13,9 +13,10 @@ Readings = dict[str, Reading]
 LONGEST_BACK_OFF = 8.0
 
 
-def back_off(timeout: float, misses: int) -> float:
+def back_off(exchange: Exchange, misses: int) -> float:
     """How long to leave something alone that has missed twice or more in a row, since each try holds the line."""
-    return min(LONGEST_BACK_OFF, max(0.5, 5 * timeout) * 3.0 ** min(misses - 2, 3))
+    held_for = exchange.timeout * (2 if exchange.sender == ANY_UNIT else 1)  # its guard holds up others too
+    return min(LONGEST_BACK_OFF, max(0.5, 5 * held_for) * 4.0 ** min(misses - 2, 2))
 
 
 def reading_of(value: float | str, at_us: int) -> Reading:
@@ -73,7 +74,7 @@ class Instrument:
         step.misses = step.misses + 1 if others_answered else 1
         step.last_fault = failure.fault
         if step.misses >= 2:
-            step.rests_until = monotonic() + back_off(step.exchange.timeout, step.misses)
+            step.rests_until = monotonic() + back_off(step.exchange, step.misses)
 
     def combine(self, readings: Readings) -> None:
         """Finishes the channels that take more than one exchange."""

@@ -111,7 +111,7 @@ async def mixed_faults(transactions, seed, late="300 ms"):
     return outcome
 
 
-async def dead_unit(kind, seconds):
+async def dead_unit(kind, seconds, fault="timeout"):
     """The share of scans in which both neighbours were read while a unit was dead, and how long it took to return.
 
     The unit revives just after it has missed a request, which is the worst moment.
@@ -133,7 +133,7 @@ async def dead_unit(kind, seconds):
             return 1.0
         if time.monotonic() > dies_at + seconds:
             revived_at = time.monotonic()
-        return "timeout"
+        return fault
 
     clock, kept, last = ScanClock(0.1), [], {}
     async with (
@@ -152,7 +152,11 @@ async def dead_unit(kind, seconds):
 
 async def _report_dead_units():
     cases = [(kind, seconds) for kind in ("Modbus RTU", "Modbus TCP", "DCON") for seconds in (10, 60)]
-    results = await asyncio.gather(*(dead_unit(*case) for case in cases))
+    # A busy machine loses scans too. A unit whose answers are prompt refusals shows how many.
+    control, *results = await asyncio.gather(
+        dead_unit("Modbus RTU", 60, "refused"), *(dead_unit(*case) for case in cases)
+    )
+    print(f"with no unit dead for 60 s, this machine kept {100 * control[0]:.1f} % of the scans")
     for (kind, seconds), (share, back) in zip(cases, results, strict=True):
         print(f"{kind}, dead for {seconds} s: the others kept {100 * share:.1f} % of their scans; back in {back:.1f} s")
     return all(share >= 0.85 and back <= 10 for share, back in results)

@@ -54,7 +54,7 @@ class Device:
             return
         self.in_every_scan = False
         if has_neighbours and failure.unanswered:
-            self.due_at += back_off(self.instrument.steps[0].exchange.timeout, max(self._misses, MISSES_UNTIL_LOST))
+            self.due_at += back_off(self.instrument.steps[0].exchange, max(self._misses, MISSES_UNTIL_LOST))
         else:
             self.due_at += min(FREE_RETRY, self.failures / 10)
         if self.state != "lost":

@@ -4,6 +4,7 @@ Each address gets a quick question. Only when something is heard are the last fe
 is fast, and a slow unit's reply is not put down to the next address.
 """
 
+import asyncio
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -121,6 +122,10 @@ class Sweep:
                 if len(heard) >= _SHORTEST_REPLY or (line.discarded_frames > discarded and not heard):
                     await self._follow_up(recent, heard)
                 self.asked()
+            discarded = line.discarded_frames
+            await asyncio.sleep(2 * self.timeout)  # the last addresses may be slow too
+            if line.discarded_frames > discarded:
+                await self._follow_up(recent, b"")
         finally:
             await line.close()
 

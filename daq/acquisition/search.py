@@ -59,7 +59,7 @@ class Search:
         self._listed += 1
         if self._listed <= _MOST_LISTED:
             where = "" if finding.address is None else f"address {finding.address}: "
-            self._say(f"{where}{finding.protocol}, {1000 * finding.seconds:.0f} ms, {finding.reply}")
+            self._say(f"{where}{finding.protocol}, {1000 * finding.seconds:.1f} ms, {finding.reply}")
 
     def _conclude(self, attempt: Attempt, sweep: Sweep) -> None:
         count = len(sweep.findings)

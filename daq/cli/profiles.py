@@ -77,7 +77,7 @@ def _plain(text: str) -> str:
 
 def _basis(profile: "Profile") -> str:
     tried = "" if profile.basis == "hardware" else "; not tried on hardware"
-    return f"rests on: {profile.basis}" + (f" ({profile.source})" if profile.source else "") + tried
+    return f"rests on: {profile.basis.replace('_', ' ')}" + (f" ({profile.source})" if profile.source else "") + tried
 
 
 def _in_brief(profile: "Profile") -> Iterator[str]:

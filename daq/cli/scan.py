@@ -64,7 +64,7 @@ def scan(
     if not attempts:
         raise InputError("--addresses: none of these can be asked in this protocol; 0 is Modbus RTU's broadcast")
 
-    console = Console(stderr=True)
+    console = Console(stderr=True, soft_wrap=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task("")

@@ -8,7 +8,7 @@ from importlib.resources import files
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError
 
 from daq.config.document import parse_document
 from daq.config.registers import RegisterSettings, WireAddress
@@ -33,7 +33,7 @@ def read_address(value: Any) -> int | str:
     return text
 
 
-def unescaped(text: str) -> str:
+def _unescaped(text: str) -> str:
     """YAML only reads \\r and \\x03 between double quotes; this reads them anywhere."""
     return re.sub(
         r"\\(r|n|t|x[0-9a-fA-F]{2})",
@@ -45,13 +45,17 @@ def unescaped(text: str) -> str:
 def _single_bytes(text: str) -> str:
     if len(text) > MAX_LINE or max(text, default="") > "\xff":
         raise ValueError(f"must be at most {MAX_LINE} characters of one byte each")
-    return unescaped(text)
+    return _unescaped(text)
+
+
+def _one_word(value: Any) -> str:
+    return scalar_text(value).lower().replace(" ", "_")
 
 
 def _template(value: Any) -> Template:
     if isinstance(value, dict | list):
         raise ValueError("YAML reads its brackets as keys or a list; put it in quotes")
-    return Template.parse(unescaped(scalar_text(value)))
+    return Template.parse(_unescaped(scalar_text(value)))
 
 
 UnitAddress = Annotated[int | str, PlainValidator(read_address)]
@@ -71,7 +75,7 @@ class ExchangeSettings(Settings):
 class ProfileBase(Settings):
     title: str
     """The make and model."""
-    basis: Literal["manual", "public driver", "hardware"]
+    basis: Annotated[Literal["manual", "public_driver", "hardware"], BeforeValidator(_one_word)]
     """What the profile rests on."""
     source: str = ""
     """Which manual, driver or test that was."""

@@ -14,7 +14,7 @@ Address = int | str | None
 MAX_LINE = 1024
 _MAX_OPTIONAL_PARTS = 8  # each one doubles the work of refusing a line
 _TOKEN = re.compile(r"\\(.)|\{([A-Za-z]\w*)(?::(0?\d?[dxX]))?\}|([\[\]])|([^{}\\])", re.S | re.A)
-_SPECIAL = {"mask": "(?P<mask>[0-9A-Fa-f]{1,16})", "word": "[A-Za-z][!-~]*+", "rest": "[ -~]*+"}
+_SPECIAL = {"mask": "(?P<mask>[0-9A-Fa-f]{1,16})", "word": "[0-9]*+[A-Za-z][!-~]*+", "rest": "[ -~]*+"}
 _SAMPLES = {"word": "x", "rest": ""}
 RESERVED = ("address", *_SPECIAL)
 

@@ -1,5 +1,8 @@
 """One suite over every shipped profile, and profiles of the user's own."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from daq.acquisition.transcript import is_as_expected, wire_bytes
@@ -139,3 +142,12 @@ def test_a_transcript_that_disagrees_fails_the_listing(tmp_path, old, new, messa
     (tmp_path / "mine.yaml").write_text(OWN.replace(old, new))
     status, out, err = flowdaq("profiles", "--folder", tmp_path)
     assert status == 2 and message in err and "keller-30" in out
+
+
+def test_the_manual_lists_every_profile_and_its_examples_pass(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "profiles.md").read_text()
+    assert [name for name in PROFILES if f"`{name}`" not in page.split("## Writing")[0]] == []
+    for index, example in enumerate(re.findall(r"```yaml\n(.*?)```", page, re.S)):
+        (tmp_path / f"example{index}.yaml").write_text(example)
+    status, out, err = flowdaq("profiles", "--folder", tmp_path)
+    assert (status, err, out.count(": Example ")) == (0, "", 2)

@@ -129,7 +129,7 @@ def test_a_line_that_does_not_fit_as_a_whole_gives_nothing(name, reply):
 @pytest.mark.parametrize(
     ("ending", "pressure", "mass_flow"),
     [
-        (b"Air LCK", 13.6, 15.44),
+        (b"1Buten LCK", 13.6, 15.44),
         (b"Air POV", "over_range", "over_range"),
         (b"MOV", 13.6, "over_range"),
         (b"N2 XYZ", "sensor_fault", "sensor_fault"),
