@@ -1,1 +1,24 @@
-"""The public Python API of flowdaq."""
+"""The public Python API of flowdaq: its flow meters, without the daemon.
+
+import flowdaq
+
+meter = flowdaq.Meter(type="sonic_nozzle", gas="air", throat="5 mm", cd="iso9300-2005-toroidal")
+meter.flow(p1="10 bar", t1="20 degC", p2="1 atm").mass_flow
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from flowdaq._meter import Meter, Result
+
+__all__ = ["InputError", "Meter", "Result"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `python -m flowdaq --help` stays quick.
+    if name not in __all__:
+        raise AttributeError(f"module 'flowdaq' has no attribute {name!r}")
+    return getattr(import_module("flowdaq._meter"), name)

@@ -7,7 +7,6 @@ from pydantic import AfterValidator, Field, ValidatorFunctionWrapHandler, WrapVa
 
 from daq.config.settings import Fraction, Settings, in_si, scalar_text
 from daq.errors import likely_word
-from daq.flow.dew_line import dew_line
 from daq.flow.equation_of_state import Composition, equation_of_state
 from daq.flow.isentrope import Fluid, PerfectGas
 from daq.flow.library import coolprop, find_fluid, fluid_names
@@ -100,15 +99,13 @@ class GasSettings(Settings):
         parts = {name: equation_of_state(((name, 1.0),)) for name, _ in self.composition}
         return [name for name, pure in parts.items() if math.isnan(pure.viscosity(0.1, pure.highest_temperature))]
 
-    def warnings(self) -> list[str]:
-        if len(self.composition) > 1 and dew_line(self.composition).estimated:
-            return ["CoolProp cannot trace this mixture's dew line, so condensation is judged by Raoult's law"]
-        return []
-
-    def build(self, viscosity: float | None) -> Fluid:
+    def build(self, viscosity: float | None, *, live: bool) -> Fluid:
         if gas := self.perfect:
             return PerfectGas(gas.gamma, gas.molar_mass, viscosity or gas.viscosity or math.nan)
-        return FittedFluid(self.composition, viscosity)
+        fluid = FittedFluid(self.composition, viscosity)
+        if live and len(self.composition) > 1:  # a mixture's tile takes several times as long as a pure gas's
+            fluid.fit_ahead()
+        return fluid
 
     def __str__(self) -> str:
         if self.perfect:

@@ -168,7 +168,7 @@ class GasMeterSettings(MeterBase):
         return frozenset({"p1", "t1", "p2", "dp"} | ({"humidity"} if self.gas.is_air else set()))
 
     def warnings(self) -> list[str]:
-        found = self.gas.warnings() + [text for curve in self.curves() for text in curve_warnings(curve)]
+        found = [text for curve in self.curves() for text in curve_warnings(curve)]
         if self._has_certificate and (self.uncertainty.throat or self.uncertainty.pipe):
             found.append("a Cd table comes from a flow calibration, so the diameters' uncertainty is not counted again")
         if self.inputs and self.cutoff is None and not self.sonic:
@@ -182,7 +182,7 @@ class GasMeterSettings(MeterBase):
     def build(self, *, live: bool) -> FlowMeter:
         setup = Installation(
             element=self.element(),
-            fluid=self.gas.build(self.viscosity),
+            fluid=self.gas.build(self.viscosity, live=live),
             pipe=self.pipe,
             recovery_factor=self.recovery_factor,
             total_tap=self.p1_tap == "total",

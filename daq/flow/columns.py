@@ -11,7 +11,7 @@ from daq.flow.contract import ConditionColumns, Conditions, ErrorColumns, InputE
 def row_count(conditions: ConditionColumns) -> int:
     columns = [column for column in (*conditions[:-1], *(conditions.valves or ())) if column is not None]
     (count,) = np.broadcast_shapes((1,), *map(np.shape, columns))
-    return count
+    return int(count)
 
 
 def rows_of(

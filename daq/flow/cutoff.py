@@ -14,6 +14,7 @@ class Band:
     level: float
     least: float
     most: float
+    reverse: float  # a negative difference this many times as large is no noise
 
     def at(self, p1: Real) -> Real:
         return clip(self.level, self.least * p1, self.most * p1)
@@ -26,11 +27,9 @@ class Band:
 
 # Two transducers disagree by a share of their span. A sonic nozzle works far above that, so it can be given room;
 # a subsonic meter gets less. A differential cell is made to read near zero.
-SONIC = Band(2000.0, 0.002, 0.02)
-TWO_TRANSDUCERS = Band(300.0, 0.0005, 0.003)
-DIFFERENTIAL_CELL = Band(5.0, 0.0, 0.003)
-
-_CLEARLY_REVERSE = 3.0  # times the noise
+SONIC = Band(2000.0, 0.002, 0.02, reverse=2)
+TWO_TRANSDUCERS = Band(300.0, 0.0005, 0.003, reverse=4)
+DIFFERENTIAL_CELL = Band(5.0, 0.0, 0.003, reverse=10)
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,11 @@ class Cutoff:
 
     def limits(self, p1: Real, band: Band, doubt: Real) -> tuple[Real, Real]:
         """The difference at or below which there is no flow, and that below which the flow is reversed."""
-        noise = maximum(band.at(p1), doubt) if self.live else 0.0
-        cutoff = noise if self.stated is None else self.stated
-        return cutoff, -maximum(_CLEARLY_REVERSE * noise, cutoff)
+        if not self.live:
+            return self.stated or 0.0, -(self.stated or 0.0)
+        noise = band.at(p1)
+        cutoff = maximum(noise, doubt) if self.stated is None else self.stated
+        return cutoff, -maximum(band.reverse * noise, 2 * maximum(cutoff, doubt))
 
 
 def difference_uncertainty(errors: ErrorColumns, by_difference: bool) -> Real:

@@ -5,12 +5,17 @@ inside the dome. Its states are not thread-safe, so each object here belongs to 
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from daq.flow.dew_line import dew_line, vapour_pressure
+from daq.flow.dew_line import Component, DewLine
 from daq.flow.library import coolprop
 
 Composition = tuple[tuple[str, float], ...]  # CoolProp's names, and mole fractions
+
+# A solid's vapour pressure falls faster than the liquid's: by about 1.7 for carbon dioxide, less for most others.
+_SUBLIMATION_STEEPNESS = 1.7
+_TRACE = 1e-9  # kg/m³: a density at which any fluid is an ideal gas
 
 
 class Point(NamedTuple):
@@ -72,7 +77,17 @@ class EquationOfState:
             return math.nan
 
     def is_gas(self, pressure: float, temperature: float) -> bool:
-        return pressure < vapour_pressure(self._state, temperature)
+        return temperature >= self._state.T_critical() or pressure < self._vapour_pressure(temperature)
+
+    def _vapour_pressure(self, temperature: float) -> float:
+        """Below the triple point, an estimate on the low side."""
+        library, state, triple = coolprop(), self._state, self._state.Ttriple()
+        if temperature >= triple:
+            subcritical = min(temperature, 0.9995 * state.T_critical())
+            return float(state.saturation_ancillary(library.iP, 1, library.iT, subcritical))
+        at_triple = self._vapour_pressure(triple)
+        slope = math.log(self._vapour_pressure(1.01 * triple) / at_triple) / (1 - 1 / 1.01)
+        return at_triple * math.exp(_SUBLIMATION_STEEPNESS * slope * (1 - triple / temperature))
 
     def liquid_density(self, temperature: float) -> float | None:
         """Roughly, at saturation; None for a fluid that is handled only as a gas."""
@@ -87,22 +102,41 @@ class EquationOfState:
         return bool(dense == self.is_gas(point.pressure, point.temperature))
 
 
+@lru_cache(maxsize=64)
+def _dew_line(composition: Composition) -> DewLine:
+    parts = [(_single_phase_state(name), fraction) for name, fraction in composition if name != "Water"]
+    dry = [Component(share, pure.T_critical(), pure.p_critical(), pure.acentric_factor()) for pure, share in parts]
+    return DewLine(dry, dict(composition).get("Water", 0.0))
+
+
 class _Mixture(EquationOfState):
     def __init__(self, composition: Composition) -> None:
         state = _single_phase_state(*(name for name, _ in composition))
         state.set_mole_fractions([fraction for _, fraction in composition])
         super().__init__(state)
         self._parts = [(EquationOfState(_single_phase_state(name)), fraction) for name, fraction in composition]
-        self._dew_line = dew_line(composition)
+        self._dew_line = _dew_line(composition)
+        # CoolProp's pressure and entropy take gas constants that differ by some ppm in a mixture. Left so, the
+        # enthalpy drop along an isentrope would not be its ∫v·dp.
+        thin, thinner = super().point(_TRACE, 300.0), super().point(_TRACE / math.e, 300.0)
+        self._entropy_mismatch = thinner.entropy - thin.entropy - thin.dp_dt / _TRACE
+
+    def point(self, density: float, temperature: float) -> Point:
+        point = super().point(density, temperature)
+        return point._replace(entropy=point.entropy + self._entropy_mismatch * math.log(density))
 
     def viscosity(self, density: float, temperature: float) -> float:
-        # CoolProp's own mixing rule. Its call builds each component anew, which takes twenty times as long.
+        # CoolProp's own mixing rule. Its call builds each component anew, which takes ten times as long.
         moles = density / self.molar_mass
-        parts = [(part.viscosity(moles * part.molar_mass, temperature), share) for part, share in self._parts]
-        return math.prod(viscosity**share if viscosity > 0 else math.nan for viscosity, share in parts)
+        viscosity = 1.0
+        for part, share in self._parts:
+            # A heavy component alone would be inside its dome here, where its model can fail or turn negative.
+            floor = part.viscosity(_TRACE, temperature) / 2
+            viscosity *= max(floor, part.viscosity(moles * part.molar_mass, temperature)) ** share
+        return viscosity
 
     def is_gas(self, pressure: float, temperature: float) -> bool:
-        return temperature > self._dew_line.temperature(pressure)
+        return self._dew_line.is_gas(pressure, temperature)
 
     def liquid_density(self, temperature: float) -> None:
         return None
@@ -114,8 +148,6 @@ class _Mixture(EquationOfState):
 class HumidAir(EquationOfState):
     """Real dry air and ideal water vapour, each as if alone in the volume (Dalton's law)."""
 
-    _TRACE = 1e-9  # kg/m³: a density at which steam is an ideal gas
-
     def __init__(self, air: EquationOfState, steam: EquationOfState, water: float) -> None:
         super().__init__(air._state)
         self._air, self._steam, self._water = air, steam, water
@@ -124,8 +156,8 @@ class HumidAir(EquationOfState):
 
     def point(self, density: float, temperature: float) -> Point:
         wet, dry = self._wet, 1 - self._wet
-        air, steam = self._air.point(dry * density, temperature), self._steam.point(self._TRACE, temperature)
-        gas_constant = steam.dp_dt / self._TRACE
+        air, steam = self._air.point(dry * density, temperature), self._steam.point(_TRACE, temperature)
+        gas_constant = steam.dp_dt / _TRACE
         return Point(
             density,
             temperature,
@@ -142,7 +174,7 @@ class HumidAir(EquationOfState):
         dry = (1 - self._water) * math.sqrt(self._air.molar_mass)
         wet = self._water * math.sqrt(self._steam.molar_mass)
         air = self._air.viscosity((1 - self._wet) * density, temperature)
-        return (dry * air + wet * self._steam.viscosity(self._TRACE, temperature)) / (dry + wet)
+        return (dry * air + wet * self._steam.viscosity(_TRACE, temperature)) / (dry + wet)
 
     def liquid_density(self, temperature: float) -> None:
         return None

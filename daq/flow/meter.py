@@ -72,6 +72,7 @@ class FlowMeter:
         return FlowColumns(bits, dict(zip(names, numbers, strict=True)))
 
     def screen(self, conditions: Conditions | ConditionColumns, errors: ErrorColumns | None) -> Screened:
+        p2: Real
         p1, t1, p2, dp, humidity, dew_point, valves = conditions
         element, by_difference = self.setup.element, dp is not None
         valid = (p1 >= 0) & (p1 < _LARGEST_READING) & (t1 > 0) & (t1 < _LARGEST_READING)
@@ -88,7 +89,7 @@ class FlowMeter:
             valid, idle = valid & element.assumes_choking, idle | (p1 == 0)
             raised, drop, ratio = raised | flags.CHOKE_UNCHECKED, math.inf, math.nan
         else:
-            difference = dp if by_difference else p1 - p2
+            difference: Real = p1 - p2 if dp is None else dp
             band = cutoff.DIFFERENTIAL_CELL if by_difference else cutoff.TWO_TRANSDUCERS
             doubt = difference_uncertainty(errors, by_difference) if errors else 0.0
             least, reverse = self.cutoff.limits(p1, cutoff.SONIC if element.assumes_choking else band, doubt)
@@ -121,8 +122,7 @@ class FlowMeter:
         uncertainty = math.nan
         if errors and anywhere(mass_flow > 0):
             uncertainty = mass_flow * combined(self.budget(readings, solution, errors))
-        unread = (not self.setup.element.on_static_state) - self.setup.total_tap
-        ratio = screened.ratio * exp(-unread * inlet.approach)
+        ratio = screened.ratio * exp(-self.setup.unread_approach * inlet.approach)
         if readings.drop is math.inf:
             by_type = (by_type[0], math.nan)  # the choke margin
         state = stagnation.pressure, stagnation.temperature

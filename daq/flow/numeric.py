@@ -64,7 +64,7 @@ def clip(x: Real, low: Real, high: Real) -> Real:
 
 
 def anywhere(condition: Truth) -> bool:
-    return bool(condition.any()) if type(condition) is _ndarray else condition  # type: ignore[no-any-return]
+    return bool(condition.any() if type(condition) is _ndarray else condition)
 
 
 def mean_decay(z: Real) -> Real:

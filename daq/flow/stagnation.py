@@ -12,12 +12,12 @@ from daq.flow import flags
 from daq.flow.element import QUARTER_PI, Element, Inlet, Passage
 from daq.flow.flags import NoResult
 from daq.flow.humidity import water_fraction
-from daq.flow.isentrope import Fluid
+from daq.flow.isentrope import Fluid, perfect_critical_drop
 from daq.flow.numeric import TINY, Real, Truth, anywhere, clip, exp, expm1, maximum, minimum, secant_step, where
 
 _MAX_STEPS = 40
 _TOLERANCE = 1e-8
-_LARGEST_APPROACH = 0.4  # ln(p0/p1); the pipe itself is near choking there
+_LARGEST_APPROACH = 0.75  # of the drop at which the pipe itself would choke
 
 
 class Readings(NamedTuple):
@@ -49,6 +49,11 @@ class Installation:
     expansion_reference: float = 293.15
     liquid: bool | None = False  # what the meter is meant for; None takes either
 
+    @property
+    def unread_approach(self) -> int:
+        """The pressure in the element's equation over the one that is read, in powers of p0/p1."""
+        return (not self.element.on_static_state) - self.total_tap
+
     def inlet(self, readings: Readings, approach: Real, cooling: Real) -> Inlet:
         p1, t1, drop, humidity, dew_point, valves, _ = readings
         pressure = p1
@@ -65,7 +70,8 @@ class Installation:
         """The mass flow is NaN where there is no solution."""
         approach = cooling = last_approach = last_needed = 0.0
         scale = minimum(readings.drop, 1.0)
-        highest = minimum(readings.drop, _LARGEST_APPROACH) if self.total_tap else _LARGEST_APPROACH
+        # The static pressure upstream of a throat tapping cannot be below that at the tapping.
+        highest = readings.drop if self.total_tap and self.element.on_static_state else math.inf
         for step in range(_MAX_STEPS):
             inlet = self.inlet(readings, approach, cooling)
             passage = self.element.passage(inlet)
@@ -81,6 +87,7 @@ class Installation:
                 return Solution(inlet, passage, cooling)
             stride = secant_step(approach, needed, last_approach, last_needed) if step else needed
             last_approach, last_needed = approach, needed
-            approach = clip(approach + pending * stride, TINY, highest)
+            subsonic = _LARGEST_APPROACH * perfect_critical_drop(inlet.stagnation.exponent)
+            approach = clip(approach + pending * stride, TINY, minimum(subsonic, highest))
             cooling = where(pending, new_cooling, cooling)
         return Solution(inlet, passage._replace(mass_flow=where(pending, math.nan, passage.mass_flow)), cooling)

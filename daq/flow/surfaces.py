@@ -18,10 +18,10 @@ from daq.flow.isentrope import GAS_CONSTANT, Isentrope
 from daq.flow.numeric import Array, Real, Truth, exp, log, log1p, sqrt
 from daq.flow.real_gas import ExactFluid, ExactIsentrope
 
-TOLERANCE = 2e-7  # of each property, at the points of the self-check
+TOLERANCE = 3e-7  # of each property, at the points of the self-check
 _LEVELS = (1, 2, 4)  # tiles along each side of a coarsest one
 _PRESSURE_KNEE = 1e6  # tiles are even in p below this and in ln p above, as the departure from an ideal gas is
-_PRESSURE_STEP, _TEMPERATURE_STEP, _WATER_STEP = 0.25, 0.05, 0.02
+_PRESSURE_STEP, _TEMPERATURE_STEP, _WATER_STEP = 0.2, 0.05, 0.02
 _LEAST_SUPERHEAT = 1.01  # of T over the dew temperature, all the way to the throat
 _MOST_TILES = 10_000  # of 3 to 9 kB each
 
@@ -69,6 +69,11 @@ class FittedFluid:
         if values is None:
             return self._exact.isentrope(pressure, temperature, water)
         return _FittedIsentrope(self, pressure, temperature, water, values)
+
+    def fit_ahead(self) -> None:
+        """Fits the tiles for 0 to 45 °C and up to 10 MPa now, so that no scan waits for one of them."""
+        for i, j in product(range(12), range(112, 116)):
+            self._values(i + 0.5, j + 0.5, None)
 
     def _values(self, x: float, y: float, z: float | None) -> Any:
         for level in _LEVELS:

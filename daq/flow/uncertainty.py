@@ -5,8 +5,9 @@ Sensitivities to the readings are differences of the meter's own equation, so th
 
 from dataclasses import dataclass
 
+from daq.flow import flags
 from daq.flow.contract import ErrorColumns
-from daq.flow.numeric import Real, anywhere, exp, expm1, minimum, sqrt
+from daq.flow.numeric import Real, anywhere, exp, expm1, log1p, sqrt
 from daq.flow.stagnation import Installation, Readings, Solution
 
 COVERAGE = 2.0
@@ -73,18 +74,19 @@ def _sensitivities(
 
     step = -_STEP if inlet.stagnation.liquid else _STEP  # away from saturation
     by_pressure = slope(Readings(p1 * (1 - step), t1, drop, *others), -step)
-    by_drop: Real = 0.0
-    if not setup.element.assumes_choking or anywhere(passage.throat_drop < inlet.stagnation.critical_drop):
-        stride = _STEP * minimum(inlet.drop - inlet.approach * setup.element.on_static_state, 1.0)
-        by_drop = slope(Readings(p1, t1, drop + stride, *others), stride)
+    by_fall: Real = 0.0  # by 1 − p2/p1
+    feels_p2 = (passage.flags & flags.UNCHOKED) > 0 if setup.element.assumes_choking else True
+    if anywhere(feels_p2):
+        stride = _STEP * expm1(inlet.approach * setup.element.on_static_state - inlet.drop)
+        by_fall = feels_p2 * slope(Readings(p1, t1, -log1p(expm1(-drop) - stride), *others), stride)
+    ratio = exp(-drop)
     # ln(p0/p1) grows as qm², and counts where the equation wants the pressure that the tapping does not read.
-    unread = (not setup.element.on_static_state) - setup.total_tap
-    feedback = 1 / (1 - 2 * inlet.approach * unread * (by_pressure + by_drop))
-    by_fall = feedback * by_drop * exp(minimum(drop, 40.0)) / p1  # of p2, with p1 fixed
+    feedback = 1 / (1 - 2 * inlet.approach * setup.unread_approach * (by_pressure + by_fall * ratio))
+    by_fall = by_fall * feedback / p1
     if by_difference:
         sensitivity = {"p1": by_pressure / p1 + by_fall * expm1(-drop), "dp": by_fall, "p2": 0.0}
     else:
-        sensitivity = {"p1": (by_pressure + feedback * by_drop) / p1, "p2": -by_fall, "dp": 0.0}
+        sensitivity = {"p1": by_pressure / p1 + by_fall * ratio, "p2": -by_fall, "dp": 0.0}
     if "t1" in roles:
         sensitivity["t1"] = slope(Readings(p1, t1 * (1 + step), drop, *others), step * t1)
     if "humidity" in roles:

@@ -1,0 +1,178 @@
+"""`flowdaq calc --table`: CSV in, the same rows with their results out."""
+
+import csv
+import io
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from daq.cli.calc import note_assumptions
+from daq.cli.session_common import note, progress
+from daq.errors import InputError
+from daq.flow import flags
+from daq.flow.contract import FlowColumns
+from daq.flow.numeric import Array
+from daq.processing.calculator import GIVEN_KINDS, Calculator, Given, explained
+from daq.tables.headings import Column
+from daq.tables.reader import Chunk, Table, open_table
+from daq.units import Unit
+
+MOST_REPORTED_ROWS = 100
+
+_EXAMPLE_UNITS = {"p1": "psia", "t1": "degC", "p2": "psia", "dp": "kPa", "humidity": "%", "ambient": "kPa"}
+_VALVE_WORDS = {"true": "1", "on": "1", "open": "1", "false": "0", "off": "0", "shut": "0", "closed": "0"}
+_SI = {"mass_flow": "kg/s", "uncertainty": "kg/s", "stagnation_pressure": "Pa", "stagnation_temperature": "K"}
+# In rows of cells joined by commas: the start of a cell that a spreadsheet would run as a formula.
+_FORMULA = re.compile(r"[=@]|[-+](?![-+\d.,eE ]*$)")
+_MAYBE_FORMULA = re.compile(r"[=@]|[-+](?![\d.]+(?:[eE][-+]?\d+)?(?:[,\n]|$))(?<![^,\n][-+])")
+
+
+class _Layout(NamedTuple):
+    readings: dict[str, tuple[Column, Unit]]
+    valves: list[Column | None] | None
+
+
+def print_table(calculator: Calculator, path: Path, fixed: dict[str, Given], valves: tuple[bool, ...] | None) -> None:
+    with open_table(path, ["p1", "t1", "p2", "dp"]) as table:
+        layout = _Layout(_reading_columns(calculator, table, fixed), _valve_columns(calculator, table, valves))
+        sample = fixed | {role: Given(1.0, unit) for role, (_, unit) in layout.readings.items()}
+        try:
+            calculator.conditions(sample)
+        except InputError as error:
+            raise table.error(str(error)) from None
+        note_assumptions(calculator, sample, layout.valves or valves)
+        print(_passed_through([[column.heading for column in table.columns] + _result_headings(calculator, table)])[0])
+        bad = unreadable = done = 0
+        with progress("Calculating", path.stat().st_size or None, shown=not sys.stdout.isatty()) as advance:
+            for chunk in table.chunks():
+                results, problems = _calculate(calculator, table, chunk, layout, fixed, valves)
+                sys.stdout.write(_rows(calculator, chunk, results))
+                failed = np.flatnonzero(results.flag_bits & flags.BAD_FLAGS).tolist()
+                for index in failed[: max(0, MOST_REPORTED_ROWS - bad)]:
+                    why = problems.get(index) or "; ".join(explained(flags.decode(int(results.flag_bits[index]))[1]))
+                    note(str(table.error(why, chunk.row_numbers[index])))
+                bad, unreadable = bad + len(failed), unreadable + len(problems)
+                advance(table.bytes_read - done)
+                done = table.bytes_read
+    if bad > MOST_REPORTED_ROWS:
+        note(f"{path}: {bad - MOST_REPORTED_ROWS} more rows have no result; their `quality` is bad")
+    if unreadable:
+        raise InputError(f"{path}: {unreadable} of the rows could not be read; the others are calculated")
+
+
+def _reading_columns(calculator: Calculator, table: Table, fixed: dict[str, Given]) -> dict[str, tuple[Column, Unit]]:
+    found = {role: column for role, si in GIVEN_KINDS.items() if (column := table.find(role, *si))}
+    if "humidity" not in calculator.settings.accepted_inputs():
+        found.pop("humidity", None)
+    if "ambient" in found and not _is_pressure(table, found["ambient"]):
+        del found["ambient"]  # the room's temperature, perhaps
+    if {"p2", "dp"} <= found.keys() and (unused := {"p2", "dp"} - calculator.sources.keys()) != {"p2", "dp"}:
+        found = {role: column for role, column in found.items() if role not in unused}
+    readings = {}
+    for role, column in found.items():
+        if role in fixed:
+            raise table.error(f"{role} is both a column and an option; leave out --{role}")
+        if (unit := table.unit(column, *GIVEN_KINDS[role])) is None:
+            raise table.error(f"column {column.name!r} has no unit; head it like '{role} [{_EXAMPLE_UNITS[role]}]'")
+        readings[role] = column, unit
+    for role in ("p1", "t1"):
+        if role not in readings and role not in fixed:
+            remedy = f"add one headed like '{role} [{_EXAMPLE_UNITS[role]}]', or give --{role}"
+            raise table.error(f"there is no column {role} among {table.headings()}; {remedy}")
+    if not readings:
+        raise table.error(f"none of {table.headings()} is p1, t1, p2 or dp; head a column like 'p1 [psia]'")
+    return readings
+
+
+def _is_pressure(table: Table, column: Column) -> bool:
+    try:
+        return table.unit(column, "Pa") is not None
+    except InputError:
+        return False
+
+
+def _valve_columns(calculator: Calculator, table: Table, fixed: Sequence[bool] | None) -> list[Column | None] | None:
+    channels = calculator.settings.valve_channels() or ()
+    columns = [table.find(channel) if channel else None for channel in channels]
+    if not any(columns):
+        return None
+    if fixed is not None:
+        raise table.error("the valves are both columns and an option; leave out --open")
+    if missing := [channel for channel, column in zip(channels, columns, strict=True) if channel and not column]:
+        raise table.error(f"there is no column for the valve '{missing[0]}'; add one, with 1 for open and 0 for shut")
+    return columns
+
+
+def _calculate(
+    calculator: Calculator, table: Table, chunk: Chunk, layout: _Layout, fixed: dict[str, Given], valves: Any
+) -> tuple[FlowColumns, dict[int, str]]:
+    problems = dict(chunk.problems)
+
+    def read(column: Column, rows: Chunk = chunk) -> Array:
+        values, unreadable = table.numbers(rows, column)
+        for index in np.flatnonzero(np.isnan(values)).tolist():
+            problems.setdefault(index, f"{column.name}: {unreadable.get(index, 'there is no value')}")
+        return values
+
+    given = fixed | {role: Given(read(column), unit) for role, (column, unit) in layout.readings.items()}
+    if layout.valves:
+        spelled = [[_VALVE_WORDS.get(cell.strip().lower(), cell) for cell in row] for row in chunk.rows]
+        as_numbers = Chunk(chunk.row_numbers, spelled, chunk.problems)
+        valves = [True if column is None else read(column, as_numbers) != 0 for column in layout.valves]
+    with np.errstate(all="ignore"):
+        conditions = calculator.conditions(given, valves)
+        p1 = np.broadcast_to(conditions.p1, len(chunk.rows)).copy()
+        p1[list(problems)] = np.nan
+        errors = calculator.errors(conditions, given)
+    return calculator.meter.flow_columns(conditions._replace(p1=p1), errors), problems
+
+
+def _result_headings(calculator: Calculator, table: Table) -> list[str]:
+    names = ("uncertainty", "stagnation_pressure", "stagnation_temperature", "cd", "reynolds", "pressure_ratio")
+    numbers = [f"{name} [{_SI[name]}]" if name in _SI else name for name in (*names, *calculator.meter.type_fields)]
+    flows = ["mass_flow [kg/s]", "standard_volume_flow [m^3/s]", f"flow [{calculator.units.unit.text}]"]
+    headings = [*flows, *numbers, "flow_unit", "choked", "quality", "flags"]
+    if repeated := [column.heading for column in table.columns if column.heading in headings]:
+        note(f"note: {table.name} already has {', '.join(repeated)}; the later column of each name is the new result")
+    return headings
+
+
+def _rows(calculator: Calculator, chunk: Chunk, results: FlowColumns) -> str:
+    numbers, units = dict(results.numbers), calculator.units
+    mass_flow, choked = numbers.pop("mass_flow"), numbers.pop("choked")
+    scales = (1.0, units.standard_volume_flow(1.0) or np.nan, units.per_kg or np.nan)
+    block = np.column_stack([*(mass_flow * scale for scale in scales), *numbers.values()])
+    # orjson writes the shortest digits that read back exactly, ten times as fast as repr.
+    figures = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"null", b"").decode().split("],[")
+    codes = results.flag_bits * 4 + np.nan_to_num(choked, nan=2).astype(np.int64)
+    endings = {code: f"{units.unit.text},{_verdict(code)}\n" for code in np.unique(codes).tolist()}
+    return "".join(
+        map(",".join, zip(_passed_through(chunk.rows), figures, map(endings.__getitem__, codes.tolist()), strict=True))
+    )
+
+
+@cache
+def _verdict(code: int) -> str:
+    quality, names = flags.decode(code // 4)
+    return f"{('false', 'true', '')[code % 4]},{quality},{' '.join(names)}"
+
+
+def _passed_through(rows: list[list[str]]) -> list[str]:
+    lines = list(map(",".join, rows))
+    text = "\n".join(lines)
+    separators = text.count(",") + text.count("\n")
+    if separators == len(rows) * len(rows[0]) - 1 and not ('"' in text or "\r" in text or _MAYBE_FORMULA.search(text)):
+        return lines
+    return [_quoted(f"'{cell}" if _FORMULA.match(cell) else cell for cell in row) for row in rows]
+
+
+def _quoted(cells: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue().removesuffix("\r\n")

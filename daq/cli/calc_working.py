@@ -1,0 +1,157 @@
+"""One result laid out as an engineer would check it by hand."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from daq.config.meter_base import ThroatSettings
+from daq.flow.contract import ConditionColumns, ErrorColumns, FlowResult
+from daq.flow.element import QUARTER_PI, throat_reynolds
+from daq.flow.humidity import water_fraction
+from daq.flow.isentrope import GAS_CONSTANT, Isentrope
+from daq.flow.nozzle import by_convention
+from daq.flow.stagnation import Solution
+from daq.flow.uncertainty import COVERAGE, Budget, combined
+from daq.processing.calculator import Calculator, Given, explained
+from daq.units import NORMAL_FLOW, STANDARD_FLOW
+
+_SONIC = "qm = Cd · A · C* · p0 / √(R·T0/M)"
+_EQUATIONS = {
+    "sonic_nozzle": _SONIC,
+    "bank": f"{_SONIC}, summed over the open nozzles",
+    "nozzle": "qm = Cd · A · N · C* · p0 / √(R·T0/M)",
+    "venturi": "qm = Cd · A · Y · √(2·ρ1·dp / (1 − β⁴))",
+    "orifice_plate": "qm = Cd · A · Y · √(2·ρ1·dp / (1 − β⁴))",
+    "orifice": "qm = cv · C · K · A · √(p0·ρ0), with Cd = cv · C",
+}
+_LABELS = {
+    "critical_flow_function": "Critical flow function C*",
+    "restriction_factor": "Restriction factor N",
+    "expansion_factor": "Expansion factor Y",
+    "contraction_coefficient": "Contraction coefficient C",
+    "choke_margin": "Choke margin r_max − r",
+}
+
+
+def working(
+    calculator: Calculator, given: Mapping[str, Given], valves: tuple[bool, ...] | None, result: FlowResult
+) -> Iterator[str]:
+    settings, meter = calculator.settings, calculator.meter
+    conditions = calculator.conditions(given, valves)
+    errors = calculator.errors(conditions, given)
+    yield f"{calculator.name}: {settings.type}, {settings.gas}"
+    budget: Budget = []
+    if result.mass_flow:
+        readings = meter.screen(conditions, errors).readings
+        solution = meter.setup.solve(readings)
+        budget = meter.budget(readings, solution, errors)
+        yield from (_EQUATIONS[settings.type], "")
+        yield from _states(calculator, conditions, solution)
+        yield ""
+        yield from _throat(calculator, conditions, solution, result)
+    yield ""
+    yield from _flow(calculator, result)
+    if budget:
+        yield ""
+        yield from _budget(budget, errors)
+
+
+def _line(label: str, text: str) -> str:
+    return f"{label:<28}{text}"
+
+
+def _states(calculator: Calculator, conditions: ConditionColumns, solution: Solution) -> Iterator[str]:
+    def row(label: str, state: Isentrope) -> str:
+        z = state.pressure * state.molar_mass / (state.density * GAS_CONSTANT * state.temperature)
+        cells = state.pressure / 1000, state.temperature, state.density, z, state.exponent
+        return _line(label, "".join(f"{cell:<13.7g}" for cell in cells).rstrip())
+
+    setup, stagnation = calculator.meter.setup, solution.inlet.stagnation
+    static = stagnation.at(solution.inlet.approach)
+    yield _line("", "".join(f"{cell:<13}" for cell in ("p [kPa abs]", "T [K]", "ρ [kg/m³]", "Z", "κ")).rstrip())
+    yield row("Static (1)", static)
+    yield _line(f"Recovery (Rf = {setup.recovery_factor:g})", f"{'':<13}{conditions.t1:.7g}")
+    yield row("Stagnation (0)", stagnation)
+    yield ""
+    if setup.pipe:
+        velocity = solution.passage.mass_flow / (static.density * QUARTER_PI * setup.pipe**2)
+        mach = velocity / math.sqrt(static.exponent * static.pressure / static.density)
+        yield _line(
+            "Approach velocity", f"{velocity:.5g} m/s (Mach {mach:.4g}) in a pipe of {setup.pipe * 1000:.7g} mm"
+        )
+    else:
+        yield _line("Approach velocity", "0 (no `pipe`: fed from a plenum)")
+    yield _line("Molar mass M", f"{stagnation.molar_mass * 1000:.7g} g/mol")
+    if water := water_fraction(conditions.p1, conditions.t1, conditions.humidity, conditions.dew_point):
+        yield _line("Water vapour", f"{water * 100:.4g} % by mole")
+    if stagnation.viscosity > 0:
+        pinned = " (pinned)" if calculator.settings.viscosity else ""
+        yield _line("Viscosity μ0", f"{stagnation.viscosity * 1e6:.6g} µPa·s{pinned}")
+    if exponent := calculator.settings.isentropic_exponent:
+        yield _line("Isentropic exponent", f"{exponent:g} (pinned, and used in place of κ)")
+
+
+def _throat(
+    calculator: Calculator, conditions: ConditionColumns, solution: Solution, result: FlowResult
+) -> Iterator[str]:
+    settings, (inlet, passage, _) = calculator.settings, solution
+    if isinstance(settings, ThroatSettings):
+        beta = f", β = {passage.diameter / settings.pipe:.5g}" if settings.pipe else ""
+        area = QUARTER_PI * passage.diameter**2
+        yield _line("Throat", f"d = {passage.diameter * 1000:.7g} mm, A = {area * 1e6:.7g} mm²{beta}")
+    else:
+        for index, nozzle in enumerate(settings.nozzles):
+            state = "open" if conditions.valves is None or conditions.valves[index] else "shut"
+            yield _line(f"Nozzle {index + 1}", f"d = {nozzle.diameter * inlet.growth * 1000:.7g} mm, {state}")
+    if result.reynolds is not None:
+        yield _line("Throat Reynolds number Re", f"{result.reynolds:.6g}")
+    if settings.type == "orifice_plate":
+        viscosity = inlet.stagnation.at(inlet.approach).viscosity
+        yield _line("Pipe Reynolds number", f"{throat_reynolds(passage.mass_flow, settings.pipe, viscosity):.6g}")
+    curves = dict.fromkeys(str(curve) for curve in settings.curves() if curve.needs_reynolds)
+    yield _line("Discharge coefficient Cd", f"{result.cd:.7g}" + (f" (from {'; '.join(curves)})" if curves else ""))
+    if result.pressure_ratio is not None:
+        name = "p2/p1" if calculator.meter.setup.element.on_static_state else "p2/p0"
+        yield _line(
+            f"Pressure ratio r = {name}", f"{result.pressure_ratio:.7g} ({'' if result.choked else 'not '}choked)"
+        )
+    if "critical_flow_function" in result.by_type:
+        critical = math.exp(-by_convention(inlet.stagnation, settings.isentropic_exponent).critical_drop)
+        yield _line("Critical ratio r*", f"{critical:.6g}")
+    yield from (_line(_LABELS[name], f"{value:.7g}") for name, value in result.by_type.items() if value is not None)
+
+
+def _flow(calculator: Calculator, result: FlowResult) -> Iterator[str]:
+    def with_uncertainty(mass_flow: float, per_kg: float) -> str:
+        doubt = "" if result.uncertainty is None else f" ± {result.uncertainty * per_kg:.3g}"
+        return f"{mass_flow * per_kg:.7g}{doubt}"
+
+    units = calculator.units
+    if result.mass_flow is None:
+        yield _line("Mass flow", "none")
+    else:
+        yield _line("Mass flow", f"{with_uncertainty(result.mass_flow, 1.0)} kg/s")
+        if units.per_kg is None:
+            yield _line("Flow", f"none in {units.unit.text}: the fluid is no gas at that unit's reference state")
+        elif units.unit.text != "kg/s":
+            references = {
+                STANDARD_FLOW: f" (at {calculator.rig.standard})",
+                NORMAL_FLOW: " (at 101.325 kPa and 0 degC)",
+            }
+            shown = with_uncertainty(result.mass_flow, units.per_kg)
+            yield _line("Flow", f"{shown} {units.unit.text}{references.get(units.unit.si, '')}")
+    yield _line("Quality", result.quality)
+    yield from (f"  {reason}" for reason in explained(result.flags))
+
+
+def _budget(budget: Budget, errors: ErrorColumns) -> Iterator[str]:
+    total = combined(budget)
+    yield _line("Uncertainty (k = 2)", f"{'of the flow':<13}share of the variance")
+    for source, part in sorted(budget, key=lambda entry: -abs(entry[1])):
+        if part:
+            expanded = COVERAGE * abs(part)
+            yield _line(f"  {source} ", f"{f'{expanded * 100:.4f} %':<13}{(expanded / total) ** 2 * 100:.1f} %")
+    yield _line("  combined", f"{total * 100:.4f} %" + ("" if errors else " for the meter alone"))
+    unstated = [source for source, part in budget[len(errors) :] if not part and source in ("throat", "cd")]
+    covered = {role for shifts in errors.values() for role in shifts}
+    if unstated := [role for role in ("p1", "t1") if role not in covered] + unstated:
+        yield f"  Not stated, and so left out: {', '.join(unstated)}"
