@@ -62,9 +62,12 @@ class LiveFile:
             self._connection = stack.enter_context(closing(sqlite3.connect(path, timeout=0.2)))
             # A second try after a full disk finds the file, still empty. Any other file is left alone.
             own = "SELECT 1 FROM info WHERE key = 'id' AND value = ? AND NOT EXISTS (SELECT 1 FROM scans)"
-            self._connection.execute("PRAGMA journal_mode = WAL")
             if not self._connection.execute(own, (to_json(header.id),)).fetchall():
                 raise sqlite3.IntegrityError(f"{path} already exists")
+            # By way of MEMORY: a kill must not leave a rollback journal, which no read-only user could get past.
+            self._connection.execute("PRAGMA journal_mode = MEMORY")
+            self._connection.execute("PRAGMA journal_mode = WAL")
+            self._connection.execute("PRAGMA user_version").fetchall()  # opens the log
             self._connection.execute("PRAGMA synchronous = NORMAL")
             self._connection.execute(f"PRAGMA journal_size_limit = {_LOG_LIMIT}")
             fcntl.flock(stack.enter_context(log_of(path).open("rb")), fcntl.LOCK_EX)  # see is_being_written
@@ -106,7 +109,7 @@ def seal(connection: sqlite3.Connection, ending: Ending) -> None:
         connection.execute("UPDATE info SET value = ? WHERE key = 'ending'", (to_json(ending),))
     connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     with suppress(sqlite3.OperationalError):  # while a reader has it open
-        connection.execute("PRAGMA journal_mode = DELETE")
+        connection.execute("PRAGMA journal_mode = MEMORY")
 
 
 @contextmanager
