@@ -1,0 +1,1 @@
+"""flowdaq beside its peers. docs/performance.md gives the method and the figures."""

@@ -1,0 +1,72 @@
+"""`calc --table` and `recompute` as commands, on points that are all different."""
+
+import tempfile
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks.physics import random_points, script_cpu
+from benchmarks.processes import Failed, cpu_of_command
+from benchmarks.report import Effort, Report, figure, spread
+from benchmarks.rigs import ONE_POINT, channel_name, rig_text
+from daq.session.reader import SessionReader
+
+_NEW_THROAT, _FLOW_RATIO = "5.05 mm", 1.01**2
+
+
+class Files:
+    """A table of points, and the same points as a session."""
+
+    def __init__(self, folder: Path, count: int) -> None:
+        self.count, self._folder = count, folder
+        self._rig, self._other_rig, self._output = folder / "rig.yaml", folder / "other.yaml", folder / "output.txt"
+        self._table, self._session = folder / "points.csv", folder / f"{count}.sqlite"
+        self._rig.write_text(rig_text(ONE_POINT))
+        self._other_rig.write_text(rig_text(ONE_POINT, throat=_NEW_THROAT))
+        points, log = random_points(count, seed=0), folder / "log.csv"
+        np.savetxt(self._table, points, "%.3f", ",", header="p1 [Pa],t1 [K],p2 [Pa]", comments="")
+        headings = ["time [s]", *(f"{channel_name(1, slot)} [{si}]" for slot, si in enumerate(("Pa", "K", "Pa")))]
+        timed = np.column_stack([1.8e9 + np.arange(count) / 10, points])
+        np.savetxt(log, timed, "%.3f", ",", header=",".join(headings), comments="")
+        cpu_of_command("import", log, "--config", self._rig, "-o", self._session, output=self._output)
+
+    def calc(self) -> float:
+        cpu = cpu_of_command("calc", self._rig, "m0", "--table", self._table, output=self._output)
+        if (good := self._output.read_bytes().count(b",true,good,")) != self.count:
+            raise Failed(f"calc --table gave {good} good results for {self.count} points")
+        return cpu
+
+    def recompute(self) -> float:
+        new = self._folder / "new.sqlite"
+        cpu = cpu_of_command("recompute", self._session, "--config", self._other_rig, "-o", new, output=self._output)
+        (count, flow), (_, old_flow) = _good_results(new), _good_results(self._session)
+        if count != self.count or abs(flow / old_flow / _FLOW_RATIO - 1) > 1e-3:
+            raise Failed(f"recompute gave {count} good results, with {flow / old_flow} times the flow")
+        new.unlink()
+        return cpu
+
+
+def _good_results(session: Path) -> tuple[int, float]:
+    with SessionReader(session) as reader:
+        sql = """SELECT count("m0.uncertainty"), sum("m0.mass_flow") FROM scans WHERE "m0.quality" = 'good'"""
+        count, flow = reader.query(sql)[0]
+    return count, flow
+
+
+def million_points(report: Report, effort: Effort) -> None:
+    """`calc --table` and `recompute` from start to exit, beside the script."""
+    with tempfile.TemporaryDirectory(prefix="flowdaq-bench-") as folder:
+        short = Files(Path(folder), effort.points // 10).recompute()
+        files = Files(Path(folder), effort.points)
+        times = {
+            "`calc --table`": [files.calc() for _ in range(effort.repeats)],
+            "`recompute`": [files.recompute() for _ in range(effort.repeats)],
+        }
+    script = script_cpu(effort.repeats)
+    rows = [[name, spread(each, 1e6 / files.count)] for name, each in times.items()]
+    report.table([f"{files.count:,} points", "CPU per point, µs"], [["The script", spread(script, 1e6)], *rows])
+    report.line(f"\n`recompute` takes {figure(short)} s for a tenth of the points.")
+    for name, each in times.items():
+        report.target(f"{name}, times faster than the script", median(script) * files.count / median(each), "≥", 50)
+    report.target("CPU for ten times the session's length, `recompute`", median(times["`recompute`"]) / short, "≤", 11)

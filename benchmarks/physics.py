@@ -1,0 +1,105 @@
+"""One live result beside the engineer's script, and the fitted surfaces beside the exact solver."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from benchmarks.baseline import Script
+from benchmarks.processes import Failed
+from benchmarks.report import Effort, Report, figure, spread
+from benchmarks.rigs import GASES, ONE_POINT, SLOTS, Case, channel_name, rig_text
+from daq.config.load import parse_rig
+from daq.flow.contract import Conditions
+from daq.flow.numeric import Array
+from daq.flow.real_gas import ExactFluid
+from daq.processing.pipeline import Pipeline
+from daq.records import Scan
+from drivers.reading import Reading
+
+_SCRIPT_POINTS = _FITTING_POINTS = 2000
+_AGREEMENT = 2e-5  # with the script: the gas constant differs by some ppm between equations of state
+_METERS: dict[str, dict[str, Any]] = {
+    "sonic_nozzle": {},
+    "nozzle": {"cd": 0.98},
+    "venturi": {"cd": 0.985},
+    "orifice": {"cd": 0.61},
+}
+
+
+def random_points(count: int, seed: int) -> Array:
+    """Rows of p1, t1 and p2, all different: 3 to 30 bar, 5 to 45 °C, and choked."""
+    return np.random.default_rng(seed).uniform((3e5, 278.15, 0.4e5), (30e5, 318.15, 0.7e5), (count, 3))
+
+
+def script_cpu(repeats: int) -> list[float]:
+    script = Script("Air")
+    return [script.cpu_per_point(random_points(_SCRIPT_POINTS, seed).tolist()) for seed in range(repeats)]
+
+
+def _cpu_each(work: Callable[[Any], object], items: Sequence[Any]) -> float:
+    start = time.process_time()
+    for item in items:
+        work(item)
+    return (time.process_time() - start) / len(items)
+
+
+def _scans(points: Array) -> list[Scan]:
+    raws = (points - [slot.bias for slot in SLOTS[:3]]) / [slot.gain for slot in SLOTS[:3]]
+    return [
+        Scan(n / 10, n * 100_000, {channel_name(1, slot): Reading(raw, n * 100_000) for slot, raw in enumerate(row)})
+        for n, row in enumerate(raws.tolist())
+    ]
+
+
+def live_result(report: Report, effort: Effort) -> None:
+    """One real-gas result with stagnation and uncertainty, beside a script that gives only C*."""
+    rig, script = parse_rig(rig_text(ONE_POINT)), Script("Air")
+    meter_times, scan_times = [], []
+    fitting = _cpu_each(Pipeline(rig).process, _scans(random_points(_FITTING_POINTS, effort.repeats)))
+    for seed in range(effort.repeats):
+        pipeline, scans = Pipeline(rig), _scans(random_points(effort.points // 50, seed))
+        wired = pipeline.meters["m0"]
+        inputs = [wired.gather(pipeline.channels.condition(scan.readings, scan.clock_us)) for scan in scans]
+        meter_times.append(_cpu_each(wired.result, inputs))
+        scan_times.append(_cpu_each(pipeline.process, scans))
+    for result in map(wired.result, inputs[:100]):
+        state = result.stagnation_pressure or 0.0, result.stagnation_temperature or 0.0
+        ours = result.by_type["critical_flow_function"]
+        if not (result.uncertainty and ours and abs(ours / script.critical_flow_function(*state) - 1) < _AGREEMENT):
+            raise Failed(f"flowdaq and the script disagree: {result}")
+    script_times = script_cpu(effort.repeats)
+    rows = {"The script": script_times, "A meter's result": meter_times, "A whole scan of that meter": scan_times}
+    rows[f"The first {_FITTING_POINTS} scans, which fit the surfaces"] = [fitting]
+    report.table(["", "CPU per point, µs"], ([name, spread(times, 1e6)] for name, times in rows.items()))
+    report.target("One live result, times faster than the script", median(script_times) / median(meter_times), "≥", 5)
+
+
+def accuracy(report: Report, effort: Effort) -> None:
+    """How far the fitted surfaces move the flow from the exact solver's, at 1 to 100 bar and −20 to 100 °C."""
+    count, rows, worst = effort.points // 5000, [], 0.0
+    for gas in GASES:
+        errors = [_deviations(gas, kind, count) for kind in _METERS]
+        rows.append([gas, str(sum(map(len, errors))), *(figure(max(each)) for each in errors)])
+        worst = max(worst, *map(max, errors))
+    report.table(["Largest deviation, ppm", "Points", *_METERS], rows)
+    report.target("Fitted against exact flow, ppm", worst, "≤", 2)
+
+
+def _deviations(gas: str, kind: str, count: int) -> list[float]:
+    settings = parse_rig(rig_text(Case(units=1, gas=gas), type=kind, **_METERS[kind])).meters["m0"]
+    meter = settings.build(live=False)
+    exact = replace(meter, setup=replace(meter.setup, fluid=ExactFluid(settings.gas.composition, None)))
+    deviations = []
+    draws = np.random.default_rng(0).uniform((5, 253.15, 0.1, 0), (7, 373.15, 0.995, 0.9), (count, 4))
+    for decades, t1, ratio, humidity in draws.tolist():
+        point = Conditions(10**decades, t1, ratio * 10**decades, humidity=humidity if gas == "humid air" else None)
+        fitted, solved = meter.flow(point), exact.flow(point)
+        if fitted.flags != solved.flags:
+            raise Failed(f"{gas} at {point}: the surfaces give {fitted.flags}, the exact solver {solved.flags}")
+        if fitted.mass_flow and solved.mass_flow:
+            deviations.append(abs(fitted.mass_flow / solved.mass_flow - 1) * 1e6)
+    return deviations

@@ -1,0 +1,68 @@
+"""Starting programs, and counting what they use. Linux only."""
+
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+FLOWDAQ = (sys.executable, "-m", "flowdaq")
+
+
+class Failed(Exception):
+    """A measurement could not be made, or what it measured was not the real work."""
+
+
+@contextmanager
+def running(
+    command: Sequence[str], log: Path, environment: Mapping[str, str] | None = None
+) -> Iterator["subprocess.Popen[bytes]"]:
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            cwd=log.parent,
+            env={**os.environ, **(environment or {})},
+        )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(5)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def _tree(pid: int) -> list[int]:
+    return [pid, *(child.pid for child in psutil.Process(pid).children(recursive=True))]
+
+
+def cpu_seconds(pid: int) -> float:
+    """User and system time of all threads of a process and its children."""
+    # The id that clock_getcpuclockid gives. /proc counts in ticks of 10 ms, which is several scans' worth.
+    return sum(time.clock_gettime(~each << 3 | 2) for each in _tree(pid))
+
+
+def peak_resident_bytes(pid: int) -> int:
+    statuses = (Path(f"/proc/{each}/status").read_text() for each in _tree(pid))
+    return sum(1024 * int(status.partition("VmHWM:")[2].split()[0]) for status in statuses)
+
+
+def cpu_of_command(*arguments: str | Path, output: Path) -> float:
+    """The CPU seconds of one `flowdaq` command, start-up included."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    with output.open("wb") as file:
+        done = subprocess.run([*FLOWDAQ, *arguments], stdout=file, stderr=subprocess.PIPE, text=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    if done.returncode:
+        raise Failed(f"flowdaq {arguments[0]} failed: {done.stderr[-500:]}")
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime

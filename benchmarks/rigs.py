@@ -1,0 +1,80 @@
+"""The rig files that flowdaq is measured with."""
+
+from typing import Any, NamedTuple
+
+import yaml
+
+from benchmarks.instruments import FLOATS
+
+UNITS = 10
+NATURAL_GAS = {"methane": 0.93, "ethane": 0.035, "propane": 0.01, "nitrogen": 0.015, "CO2": 0.01}
+GASES: dict[str, Any] = {
+    "air": "air",
+    "nitrogen": "nitrogen",
+    "humid air": "air",
+    "natural gas": {"mixture": NATURAL_GAS},
+}
+NOZZLE = {"type": "sonic_nozzle", "throat": "5 mm", "pipe": "25 mm", "cd": "iso9300-2005-toroidal"}
+
+
+class Slot(NamedTuple):
+    """What one float of a unit measures: `gain` and `bias` take it to SI."""
+
+    role: str
+    gain: float
+    bias: float
+    settings: dict[str, str]
+
+
+_ABSOLUTE = {"unit": "Pa", "reference": "absolute", "uncertainty": "0.1 % of reading"}
+# Over the instruments' span: 4 to 9 bar, 12 to 38 °C, 0.4 to 0.9 bar and 20 to 46 %.
+SLOTS = (
+    Slot("p1", 1000.0, 0.0, _ABSOLUTE),
+    Slot("t1", 0.05, 265.0, {"unit": "K", "uncertainty": "0.3 K"}),
+    Slot("p2", 100.0, 0.0, _ABSOLUTE),
+    Slot("humidity", 0.0005, 0.0, {"uncertainty": "0.02"}),
+    *(Slot(f"x{slot}", 1000.0, 0.0, _ABSOLUTE) for slot in range(4, FLOATS)),
+)
+
+
+class Case(NamedTuple):
+    """By default, the polling case."""
+
+    rate: float = 10
+    units: int = UNITS
+    meters: int = 1
+    gas: str = "air"
+    floats: int = FLOATS
+
+
+# One meter with just the channels that it needs.
+ONE_POINT = Case(units=1, floats=3)
+
+
+def channel_name(unit: int, slot: int) -> str:
+    return f"u{unit}_{slot}"
+
+
+def rig_text(case: Case, modbus_port: int = 1, mqtt_port: int | None = None, **meter: Any) -> str:
+    units = range(1, case.units + 1)
+    roles = SLOTS[: 4 if case.gas == "humid air" else 3]
+    rig = {
+        "rig": "bench",
+        "scan_rate": f"{case.rate} Hz",
+        "buses": {"lan": {"type": "tcp", "host": "127.0.0.1", "port": modbus_port}},
+        "devices": {f"u{unit}": {"bus": "lan", "driver": "modbus", "address": unit} for unit in units},
+        "channels": {
+            channel_name(unit, index): {"device": f"u{unit}", "table": "holding", "register": 2 * index}
+            | {"type": "float32", "scale": slot.gain, "offset": slot.bias, **slot.settings}
+            for unit in units
+            for index, slot in enumerate(SLOTS[: case.floats])
+        },
+        "meters": {
+            f"m{number}": NOZZLE
+            | {"gas": GASES[case.gas], **meter}
+            | {"inputs": {slot.role: channel_name(units[number % case.units], at) for at, slot in enumerate(roles)}}
+            for number in range(case.meters)
+        },
+        "recording": {"directory": "sessions"},
+    }
+    return yaml.safe_dump(rig | ({"mqtt": {"host": "127.0.0.1", "port": mqtt_port}} if mqtt_port else {}))
