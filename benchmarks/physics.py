@@ -26,7 +26,8 @@ _METERS: dict[str, dict[str, Any]] = {
     "sonic_nozzle": {},
     "nozzle": {"cd": 0.98},
     "venturi": {"cd": 0.985},
-    "orifice": {"cd": 0.61},
+    "orifice_plate": {"cd": None, "throat": "25 mm", "pipe": "50 mm", "taps": "corner"},
+    "orifice": {"cd": None, "ci": 0.61},
 }
 
 

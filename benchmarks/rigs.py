@@ -56,8 +56,10 @@ def channel_name(unit: int, slot: int) -> str:
 
 
 def rig_text(case: Case, modbus_port: int = 1, mqtt_port: int | None = None, **meter: Any) -> str:
+    """`meter` changes the nozzle's settings; None removes one."""
     units = range(1, case.units + 1)
     roles = SLOTS[: 4 if case.gas == "humid air" else 3]
+    settings = {key: value for key, value in (NOZZLE | {"gas": GASES[case.gas]} | meter).items() if value is not None}
     rig = {
         "rig": "bench",
         "scan_rate": f"{case.rate} Hz",
@@ -70,8 +72,7 @@ def rig_text(case: Case, modbus_port: int = 1, mqtt_port: int | None = None, **m
             for index, slot in enumerate(SLOTS[: case.floats])
         },
         "meters": {
-            f"m{number}": NOZZLE
-            | {"gas": GASES[case.gas], **meter}
+            f"m{number}": settings
             | {"inputs": {slot.role: channel_name(units[number % case.units], at) for at, slot in enumerate(roles)}}
             for number in range(case.meters)
         },
