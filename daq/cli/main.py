@@ -3,7 +3,6 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -53,8 +52,7 @@ def build_app() -> typer.Typer:
     )
     for panel, commands in _COMMANDS.items():
         for name, module in commands.items():
-            if find_spec(f"daq.cli.{module}"):
-                app.command(name, rich_help_panel=panel)(getattr(import_module(f"daq.cli.{module}"), module))
+            app.command(name, rich_help_panel=panel)(getattr(import_module(f"daq.cli.{module}"), module))
     return app
 
 

@@ -145,5 +145,5 @@ def _alarm_problems(rig: Rig, name: str, alarm: AlarmSettings) -> Iterator[Probl
         in_si = kind.in_si if kind else lambda quantity: quantity.value
         if in_si(alarm.below) >= in_si(alarm.above):
             yield Problem(("alarms", name), "`below` is not under `above`, so it would always be raised; swap them")
-    if field in TYPE_FIELDS and field not in rig.meters[meter].build(live=True).type_fields:
+    if field in TYPE_FIELDS and field not in rig.meters[meter].build(live=False).type_fields:
         yield Problem(("alarms", name, "source"), f"a meter of this type has no {field}; watch another field")

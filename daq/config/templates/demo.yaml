@@ -48,6 +48,7 @@ meters:
     throat: 4 mm
     pipe: 12 mm
     cd: 0.985
+    uncertainty: {calibration: 0.5 %}
     cutoff: 0.3 mbar
     inputs: {p1: purge_p, t1: purge_t, dp: purge_dp}
     flow_unit: slpm

@@ -50,6 +50,7 @@ meters:
     cd: iso9300-2005-toroidal     # or a number, or the certificate's {table: [[Re, Cd], ...]}
     inputs: {p1: p1, t1: t1, p2: ambient}   # each a channel, `ambient` or a constant
     flow_unit: slpm
+    uncertainty: {throat: 0.005 mm}
 
 # alarms:
 #   supply_high: {source: p1, above: 8 barg, hysteresis: 0.2 bar, delay: 2 s}
