@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from daq.cli.common import ForceOption, seconds
-from daq.cli.session_common import NewSessionOption, check_output, listed, note, progress
+from daq.cli.session_common import NewSessionOption, check_output, listed, note, progress, rare_garbage_collection
 from daq.errors import InputError
 
 
@@ -55,7 +55,7 @@ def import_csv(
     times = TimeOptions(time, time_unit, date_order, _zone(timezone), _start(start))
     interval = None if period is None else seconds(period, "--period")
     options = ImportOptions(times, _pairs(columns, "--columns"), chosen_units, interval, uncalibrated)
-    with progress("Importing", file.stat().st_size) as advance:
+    with progress("Importing", file.stat().st_size) as advance, rare_garbage_collection():
         imported = import_table(file, rig, options, output, advance)
     for line in imported.notes:
         note(line)

@@ -9,6 +9,7 @@ from daq.cli.session_common import (
     note,
     open_session,
     progress,
+    rare_garbage_collection,
 )
 
 
@@ -27,7 +28,7 @@ def recompute(
         for line in rerun.notes:
             note(line)
         stretch = choose_stretch(reader)
-        with progress("Recomputing", stretch.scans) as advance:
+        with progress("Recomputing", stretch.scans) as advance, rare_garbage_collection():
             changes = recompute_session(reader, rerun, stretch, output, advance)
     for line in changes.lines():
         print(line)

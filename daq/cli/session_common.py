@@ -1,5 +1,6 @@
 """What the commands for recordings share."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -69,6 +70,17 @@ def printable(text: str) -> str:
 def listed(options: list[str] | None) -> list[str]:
     """An option may be repeated, or hold several values with commas between them."""
     return [value.strip() for option in options or () for value in option.split(",") if value.strip()]
+
+
+@contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """A chunk of scans is many small objects without cycles; searching them for some takes a third of the time."""
+    before = gc.get_threshold()
+    gc.set_threshold(500_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextmanager

@@ -127,12 +127,12 @@ class _Log:
 
     def _scans_of(self, chunk: Chunk) -> list[Scan]:
         times, problems = self._times.read(self._table, chunk)
-        for index, why in problems.items():
+        problems |= chunk.problems
+        for index, why in sorted(problems.items()):
             self._note(chunk.row_numbers[index], f"{why}; the row is left out")
         if problems:
             kept = [index for index in range(len(times)) if index not in problems]
-            misshapen = {new: chunk.problems[old] for new, old in enumerate(kept) if old in chunk.problems}
-            chunk = Chunk([chunk.row_numbers[i] for i in kept], [chunk.rows[i] for i in kept], misshapen)
+            chunk = Chunk([chunk.row_numbers[i] for i in kept], [chunk.rows[i] for i in kept], {})
             times = times[kept]
         if not len(times):
             return []

@@ -10,7 +10,9 @@ from daq.config.rig import Rig
 from daq.errors import InputError
 from daq.processing.pipeline import Pipeline
 from daq.records import Scan, State
-from daq.session.header import Header
+from daq.session.header import Header, software_versions
+
+_DECIDE_THE_FIGURES = ("flowdaq", "CoolProp", "fluids")
 
 
 def stored_rig(header: Header) -> Rig:
@@ -47,7 +49,11 @@ class Rerun:
             header.rig_source.text,
             header.rig_source.attachments,
         )
-        self.notes: list[str] = []
+        self.notes = [
+            f"The session was computed with {name} {then}; this is {now}"
+            for name in _DECIDE_THE_FIGURES
+            if (then := header.software.get(name)) != (now := software_versions()[name])
+        ]
         self._sources = {name: name for name in header.channels} if self.is_same_rig else self._match_channels()
         self._is_renamed = any(name != source for name, source in self._sources.items())
 

@@ -8,6 +8,7 @@ from daq.units import UnitError, parse_unit
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|\{(.*)\})", re.S)
 _UNIT_AFTER_NAME = re.compile(r"(?:\s+in\s+|\s*[/,:_ ]\s*)(\S.*)")
+_MISREAD_DEGREE = re.compile("Â°|¡ã")  # UTF-8's and GBK's, in a file that was taken for Windows-1252
 _LONGEST_HEADING = 300
 
 
@@ -20,7 +21,7 @@ class Column(NamedTuple):
 
 def column_from(position: int, heading: str, below: str = "") -> Column:
     """`below` is its cell in the units row."""
-    heading = heading.strip()
+    heading, below = (_MISREAD_DEGREE.sub("°", text).strip() for text in (heading, below))
     name, unit = heading.lstrip("#\ufeff").strip(), None
     if len(name) <= _LONGEST_HEADING and (match := _BRACKETED.fullmatch(name)) and match[1]:
         name, unit = match[1], (match[2] or match[3] or match[4] or "").strip() or None
@@ -58,7 +59,7 @@ def key(name: str) -> str:
 def matching(columns: Iterable[Column], name: str, *si: str) -> list[Column]:
     """The columns of that name; failing that, those headed like `p1 / bar` or `p1_bar`, with a unit of kind `si`."""
     columns, wanted = list(columns), key(name)
-    if exact := [column for column in columns if name in (column.name, column.heading)]:
+    if exact := [column for column in columns if name.lower() in (column.name.lower(), column.heading.lower())]:
         return exact
     if alike := [column for column in columns if key(column.name) == wanted]:
         return alike

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 Mark = Literal[".", ","]
 
 _EMPTY = frozenset(("", "-", "--", "---", "nan", "n/a", "#n/a", "na", "null", "none"))
+_PLAIN = {ord("−"): "-", **{code: chr(code - 0xFEE0) for code in range(ord("＋"), ord("９") + 1)}}
+_OTHER_NEGATIVE = re.compile(r"\((\d.*)\)|(\d.*)-")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
 _FORMS: dict[Mark, re.Pattern[str]] = {
     ".": re.compile(r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.A),
@@ -26,7 +28,11 @@ class Numbers(NamedTuple):
 
 def readings_of(cell: str) -> dict[Mark, float]:
     """What the cell means under each decimal mark that fits it: `1,234` has two meanings, `1,5` one."""
-    cell = cell.strip().replace("−", "-")
+    cell = cell.strip()
+    if not cell.isascii():
+        cell = cell.translate(_PLAIN)
+    if cell.endswith((")", "-")) and (negative := _OTHER_NEGATIVE.fullmatch(cell)):
+        cell = f"-{negative[1] or negative[2]}"
     if _SPACED_THOUSANDS.fullmatch(cell):
         cell = re.sub(r"[^-+\d.,]", "", cell)
     return {

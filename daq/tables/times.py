@@ -161,7 +161,7 @@ class Times:
 
     def _start(self) -> float:
         if (start := self._options.start) is None:
-            self.notes.append("The file gives no date, so its times count from 1970-01-01; --start gives the real one")
+            self.notes.append("No date was found, so the times count from 1970-01-01; --start gives the real one")
             return 0.0
         if start.year >= 1970:
             return start.replace(tzinfo=start.tzinfo or self._zone).timestamp()

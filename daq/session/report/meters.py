@@ -129,7 +129,7 @@ class MeterSection:
             (label, record, budget) for label, record in self._scans_to_explain() if (budget := budgets.at(record))
         ]
         if not found:
-            cause = "its channels state no uncertainty" if self._meter.flowing else "nothing flowed"
+            cause = "its channels state no uncertainty" if self._meter.flowing else "no scan shows a flow"
             yield tag("p", f"There is none: {cause}.")
             return
         flows = [figure(getattr(record.result.meters[self._name], self._key)) for _, record, _ in found]
@@ -141,10 +141,12 @@ class MeterSection:
         largest = max(map(max, columns)) or 1.0
         sources = [source for source, _ in found[0][2].parts]
         lines = sorted(zip(sources, *columns, strict=True), key=lambda line: -max(line[1:]))
-        rows = [(source, *(_share(part, largest) for part in parts)) for source, *parts in lines]
+        rows = [(source, *(_share(part, largest) for part in parts)) for source, *parts in lines if any(parts)]
         rows.append((tag("b", "Combined"), *(tag("b", f"{100 * budget.combined:.3f} %") for *_, budget in found)))
         yield table(("Source", *headings), rows, range(1, len(found) + 1))
-        yield tag("p.note", "Shares of the flow at k = 2, for one scan; they add in quadrature. Zero: none is stated.")
+        silent = ", ".join(source for source, *parts in lines if not any(parts))
+        left_out = f" With no stated uncertainty, or no effect here: {silent}." if silent else ""
+        yield tag("p.note", f"Shares of the flow at k = 2, for one scan; they add in quadrature.{left_out}")
 
     def _scans_to_explain(self) -> Iterator[tuple[str, Record]]:
         points = [point for point in self._points if point.data["meters"][self._name]["mean"]]
