@@ -1,0 +1,83 @@
+import pytest
+
+from daq.messages import meter_fields
+from tests.session.support import RIG, choked_flow, record, records_of, refusal, scan_at, write_rig
+from tests.support.cli import flowdaq
+
+
+def recomputed(session, folder, text):
+    outcome = flowdaq("recompute", session, "--config", write_rig(folder, text, "new.yaml"), "-o", folder / "new.db")
+    assert outcome.status == 0, outcome.err
+    return outcome, records_of(folder / "new.db")
+
+
+def numbers(stored):
+    fields = meter_fields(stored.result.meters["main"])
+    return {key: value for key, value in fields.items() if isinstance(value, float)}
+
+
+def test_the_same_rig_file_gives_the_same_figures_with_tares_and_resets(session, tmp_path):
+    before = session.read_bytes()
+    (tmp_path / "rig.yaml").unlink()
+    outcome = flowdaq("recompute", session, "-o", tmp_path / "new.sqlite")
+    assert outcome.out == f"main: unchanged; {3.9 * choked_flow(6) + 5.4 * choked_flow(8):.7g} kg passed\n"
+    old, new = records_of(session), records_of(tmp_path / "new.sqlite")
+    for was, now in zip(old, new, strict=True):
+        assert (now.scan, now.result.channels) == (was.scan, was.result.channels)
+        assert numbers(now) == pytest.approx(numbers(was), rel=1e-9)
+        assert [event.message for event in now.events] == [event.message for event in was.events]
+    assert new[-1].result.meters["main"].total == pytest.approx(5 * choked_flow(8))
+    assert new[-1].result.channels["p2"].value == pytest.approx(1e5, abs=20)
+    assert session.read_bytes() == before
+
+
+def test_another_calibration_says_what_changed(session, tmp_path):
+    outcome, records = recomputed(session, tmp_path, RIG.replace("unit: bara,", "unit: bara, scale: 1.02,"))
+    assert "kg (+2 %); flow changed in 95 of 100 scans, by +2 %" in outcome.out
+    assert records[0].result.meters["main"].mass_flow == pytest.approx(choked_flow(6.12))
+    assert records[89].events[0].data["meters"]["main"]["mean"] == pytest.approx(choked_flow(8.16))
+    assert "recomputed" in flowdaq("sessions", tmp_path).out
+
+
+def test_a_change_of_quality_and_of_meters_is_named(session, tmp_path):
+    text = RIG.replace("unit: bara,", "unit: bara, range: [0 bar, 7 bar],")
+    assert "quality changed in 55" in recomputed(session, tmp_path, text)[0].out
+    (tmp_path / "new.db").unlink()
+    outcome, _ = recomputed(session, tmp_path, RIG.replace("  main:", "  feed:"))
+    assert outcome.out == "feed: new in this rig file\nmain: not in this rig file\n"
+
+
+def test_a_renamed_channel_keeps_its_readings_and_its_tare(session, tmp_path):
+    outcome, records = recomputed(session, tmp_path, RIG.replace("  p2:", "  back:").replace("p2: p2", "p2: back"))
+    assert "back takes the readings recorded as p2" in outcome.err
+    assert records[-1].result.channels["back"] == records_of(session)[-1].result.channels["p2"]
+
+
+def test_other_wiring_is_pointed_out(session, tmp_path):
+    outcome, _ = recomputed(session, tmp_path, RIG.replace("type: int16", "type: uint16"))
+    assert "t1 is wired differently" in outcome.err
+
+
+def test_a_meter_whose_input_was_never_recorded_is_refused(session, tmp_path):
+    text = RIG.replace("  t1:", "  t9:").replace("t1: t1", "t1: t9").replace("register: 2", "register: 9")
+    message = refusal("recompute", session, "--config", write_rig(tmp_path, text), "-o", tmp_path / "new.db")
+    assert "no readings for t9; it has p1" in message
+
+
+def test_a_filter_does_not_carry_the_old_calibration_into_a_later_session(tmp_path):
+    second = record(tmp_path, map(scan_at, range(20)), RIG + "recording: {rollover: {age: 1 s}}").sessions()[1]
+    _, records = recomputed(second.path, tmp_path, RIG.replace("unit: barg,", "unit: barg, offset: 1,"))
+    assert records[0].result.channels["p2"].value == pytest.approx(201_562.5)
+
+
+@pytest.mark.parametrize(("command", "name"), [("recompute", "a.sqlite"), ("export", "a.csv"), ("report", "a.html")])
+def test_nothing_is_overwritten_without_force_and_the_input_never(session, tmp_path, command, name):
+    (target := tmp_path / name).write_text("precious")
+    assert "--force" in refusal(command, session, "-o", target)
+    assert target.read_text() == "precious"
+    assert flowdaq(command, session, "-o", target, "--force").status == 0
+    assert target.stat().st_size > 1000
+    (link := tmp_path / f"link-{name}").symlink_to(session)
+    assert "never altered" in refusal(command, session, "-o", link, "--force")
+    assert "no folder" in refusal(command, session, "-o", tmp_path / "missing" / name)
+    assert not list(tmp_path.glob(".*"))

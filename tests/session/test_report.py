@@ -1,0 +1,76 @@
+import math
+import re
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.session.support import RIG, choked_flow, record, scan_at
+from tests.support.cli import flowdaq
+from tests.support.tools import require
+
+CELLS = "[...document.querySelectorAll('tr')].map(row => [...row.cells].map(cell => cell.textContent))"
+
+
+def written(session, folder, *options):
+    outcome = flowdaq("report", session, "-o", folder / "report.html", *options)
+    assert outcome.status == 0, outcome.err
+    return folder / "report.html"
+
+
+def text_of(report):
+    return " ".join(re.sub(r"<[^>]+>", " ", report.read_text().partition("</style>")[2]).split())
+
+
+def test_a_browser_shows_it_offline_with_the_right_figures(session, tmp_path):
+    report = written(session, tmp_path, "--title", "<script>alert(1)</script>")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=require("chromium")).new_page()
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(report.as_uri())
+        rows = {first: rest for first, *rest in reversed(page.evaluate(CELLS))}
+        assert requests == [report.as_uri()]
+        assert page.locator("h1").inner_text() == "<script>alert(1)</script>"
+        assert f"{3.9 * choked_flow(6) + 5.4 * choked_flow(8):.6f} kg" in page.locator("section dl").inner_text()
+        assert rows["1"][:2] == ["<b>high</b> & steady", f"{3600 * choked_flow(8):.2f}"]
+        assert (rows["good"], rows["bad"]) == (["9.4 s", "94.9 %"], ["0.5 s", "5.1 %"])
+        # A choked flow goes with p1, and with the inverse root of t1.
+        assert (rows["p1"], rows["t1"]) == (["0.200 %"], [f"{100 * 0.6 / 293.15 / 2:.3f} %"])
+        combined, gas = (float(rows[source][0].removesuffix("%")) for source in ("Combined", "gas model"))
+        assert combined == pytest.approx(math.hypot(0.2, 0.1023, gas), abs=1e-3)
+        flow = page.get_by_role("img", name="Flow through main")
+        assert (flow.locator("path.trace").count(), flow.locator("rect.bad").count()) == (2, 1)
+        assert "transducer is lost" in page.inner_text("body")
+        assert page.locator("pre").text_content() == RIG
+        page.set_viewport_size({"width": 390, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_part_counts_only_its_own_mass(session, tmp_path):
+    text = text_of(written(session, tmp_path, "--from", "1s", "--to", "3s"))
+    assert f"Mass passed {2 * choked_flow(6):.7f} kg" in text
+    assert "a part of the session" in text
+    assert "Median flow" in text
+    assert "Test points" not in text
+
+
+def test_time_without_scans_is_neither_good_nor_drawn(tmp_path):
+    report = written(record(tmp_path, map(scan_at, [*range(11), *range(40, 51)])).sessions()[0].path, tmp_path)
+    assert "good 2.0 s 40.0 %" in text_of(report)
+    assert "no scans 3.0 s 60.0 %" in text_of(report)
+    assert report.read_text().partition("</svg>")[0].count('class="trace"') == 2
+
+
+@pytest.mark.parametrize(
+    ("p1", "rig", "words"),
+    [
+        ("timeout", RIG, "No value"),
+        (1.0, RIG, "no scan shows a flow"),
+        (6.0, re.sub(r", uncertainty: [^}]+", "", RIG), "its channels state no uncertainty"),
+        (6.0, RIG.partition("meters:")[0], "Channels"),
+    ],
+)
+def test_a_single_scan_with_little_to_show(tmp_path, p1, rig, words):
+    text = text_of(written(record(tmp_path, [scan_at(0, p1)], rig).sessions()[0].path, tmp_path))
+    assert words in text
+    assert "nan" not in text.split()
