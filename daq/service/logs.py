@@ -24,8 +24,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def log_event(event: Event) -> None:
-    level = _LEVELS[event.severity]
-    logging.getLogger("flowdaq").log(level, "%s", event.message, extra={"subject": (event.kind, event.subject)})
+    level, message = _LEVELS[event.severity], event.message.encode(errors="backslashreplace").decode()
+    logging.getLogger("flowdaq").log(level, "%s", message, extra={"subject": (event.kind, event.subject)})
 
 
 def log_warnings(warnings: Iterable[str]) -> None:

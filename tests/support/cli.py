@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import subprocess
 import sys
 from typing import NamedTuple
@@ -21,12 +22,17 @@ class Outcome(NamedTuple):
 def flowdaq(*arguments):
     """Runs a command in this process, which saves the start-up time."""
     out, err = io.StringIO(), io.StringIO()
-    status = 0
+    status, root = 0, logging.getLogger()
+    handlers = list(root.handlers)
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
             main([str(argument) for argument in arguments])
         except SystemExit as stop:
             status = stop.code or 0
+        finally:  # the command's log must not go on into later tests
+            for handler in set(root.handlers) - set(handlers):
+                root.removeHandler(handler)
+                handler.close()
     return Outcome(status, out.getvalue(), err.getvalue())
 
 
