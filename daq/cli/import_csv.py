@@ -60,7 +60,7 @@ def import_csv(
     for line in imported.notes:
         note(line)
     print(f"{imported.scans} scans over {length_text(imported.duration)}, {imported.period:g} s apart")
-    for name, result in imported.last.result.meters.items() if imported.last else ():
+    for name, result in imported.last.items():
         uncovered = f"; that leaves out {length_text(result.time_bad)} of gaps and bad flow" if result.time_bad else ""
         print(f"{name}: {result.total:.7g} kg passed{uncovered}")
     note(f"Wrote {output}")

@@ -2,11 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from statistics import fmean
 
+import numpy as np
+
+from daq.config.inputs import AMBIENT
 from daq.config.rig import Rig
 from daq.errors import suggestion
+from daq.flow.numeric import Real
+from daq.processing.columns import ChannelColumn, ChannelRow, ScanColumns
 from daq.processing.conversion import Conversion
 from daq.processing.refusal import Refused
 from daq.processing.sensors import ZERO_CELSIUS, Thermocouple
@@ -19,6 +24,7 @@ AMBIENT_SOURCE = "ambient_pressure"  # the name of a constant ambient pressure a
 
 _GOOD, _UNCERTAIN, _BAD = Quality.GOOD, Quality.UNCERTAIN, Quality.BAD
 _NO_DATA = ChannelValue(None, _BAD, ("no_data",), None)
+_new = tuple.__new__  # builds a named tuple in half the time of its own constructor
 _TARE_READINGS = 10
 _TARE_SHARE_OF_SPAN = 0.02
 _TARE_WITHOUT_SPAN = {"gauge": 5000.0, "differential": 50.0}
@@ -141,7 +147,7 @@ class Channels:
             if (reading := readings.get(name)) and (raw := reading[0]) is not None:
                 value, age_us = raw * line.gain + line.bias, clock_us - reading[1]
                 if age_us <= max_age_us and line.low <= value <= line.high:
-                    values[name] = ChannelValue(value, _GOOD, (), age_us / 1e6 if age_us > 0 else 0.0)
+                    values[name] = _new(ChannelValue, (value, _GOOD, (), age_us / 1e6 if age_us > 0 else 0.0))
                     continue
             values[name] = channel.value(reading, clock_us, values, self.ambient)
         for channel in self._others:
@@ -152,24 +158,59 @@ class Channels:
             values[channel.name] = channel.value(readings.get(channel.name), clock_us, values, self.ambient)
         return values
 
-    def errors(self, name: str, values: Mapping[str, ChannelValue]) -> dict[str, float]:
-        """A usable channel's standard uncertainty, by independent source."""
-        channel, value = self._channels[name], values[name].value or 0.0
+    def plain_columns(self, scans: ScanColumns) -> dict[str, ChannelColumn]:
+        """`condition` for the channels that have no memory. The others' columns are left for `fill_rows`."""
+        columns = {name: ChannelColumn([None] * len(scans), [None] * len(scans)) for name in self._channels}
+        for name, channel, line, max_age_us in self._plain:
+            readings = scans.readings_of(name)
+            raws = np.array([None if type(raw) is str else raw for raw in readings.raws], float)
+            with np.errstate(over="ignore"):
+                values, ages_us = raws * line.gain + line.bias, np.maximum(0.0 - np.array(readings.lags_us, float), 0)
+            column = columns[name] = ChannelColumn(values.tolist(), (ages_us / 1e6).tolist())
+            usual = (ages_us <= max_age_us) & (line.low <= values) & (values <= line.high)
+            for row in np.flatnonzero(~usual).tolist():
+                clock_us = scans.clocks_us[row]
+                column[row] = channel.value(readings.reading(row, clock_us), clock_us, {}, _NO_DATA)
+        return columns
+
+    def fill_rows(self, columns: Mapping[str, ChannelColumn], scans: ScanColumns, rows: range) -> None:
+        """Goes on where `plain_columns` left off. No tare may change within the rows."""
+        barometer = columns[self._barometer] if self._barometer else None
+        for channel in (*self._others, *self._leaning):
+            column, readings = columns[channel.name], scans.readings_of(channel.name)
+            for row in rows:
+                clock_us = scans.clocks_us[row]
+                ambient = barometer[row] if barometer and channel.is_gauge else self.ambient
+                column[row] = channel.value(
+                    readings.reading(row, clock_us), clock_us, ChannelRow(columns, row), ambient
+                )
+        if barometer and rows:
+            self.ambient = barometer[rows[-1]]
+
+    def ambient_column(self, columns: Mapping[str, ChannelColumn], length: int) -> ChannelColumn:
+        if self._barometer:
+            return columns[self._barometer]
+        return ChannelColumn([self.ambient.value] * length, [self.ambient.age] * length)
+
+    def errors(self, name: str, value_of: Callable[[str], Real]) -> dict[str, Real]:
+        """A usable channel's standard uncertainty, by independent source. `value_of` also knows AMBIENT."""
+        channel, value = self._channels[name], value_of(name)
         errors = {}
         if channel.is_gauge:
-            errors = self.ambient_errors(values)
-            value -= self.ambient.value or 0.0
+            errors = self.ambient_errors(value_of)
+            value = value - value_of(AMBIENT)
         elif isinstance(junction := channel.cold_junction, str) and isinstance(
             sensor := channel.conversion.sensor, Thermocouple
         ):
-            sensitivity = sensor.cold_junction_sensitivity(value, values[junction].value or 0.0)
-            errors = {source: sensitivity * error for source, error in self.errors(junction, values).items()}
+            slope = sensor.cold_junction_sensitivity
+            sensitivity = (np.vectorize(slope) if np.ndim(value) else slope)(value, value_of(junction))
+            errors = {source: sensitivity * error for source, error in self.errors(junction, value_of).items()}
         if channel.conversion.states_uncertainty:
             errors[name] = channel.conversion.standard_uncertainty(value)
         return errors
 
-    def ambient_errors(self, values: Mapping[str, ChannelValue]) -> dict[str, float]:
-        return self.errors(self._barometer, values) if self._barometer else dict(self._ambient_errors)
+    def ambient_errors(self, value_of: Callable[[str], Real]) -> dict[str, Real]:
+        return self.errors(self._barometer, value_of) if self._barometer else dict(self._ambient_errors)
 
     def tare(self, name: str) -> Event:
         channel = self._named(name)

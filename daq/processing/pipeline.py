@@ -1,18 +1,19 @@
 """The one path from a Scan to a Result, for live, simulated, replayed and recomputed data alike."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from itertools import pairwise
 
 from daq.config.rig import Rig
 from daq.errors import suggestion
 from daq.processing.alarms import Alarms, Watched
 from daq.processing.capture import Capture
 from daq.processing.channels import Channels
-from daq.processing.meters import Gathered, WiredMeter
+from daq.processing.columns import ChannelRow, ResultColumns, ScanColumns
+from daq.processing.meters import WiredMeter
 from daq.processing.refusal import Refused
 from daq.processing.steadiness import Steadiness
 from daq.processing.totals import Counter, Interval, Totaliser
-from daq.records import Action, ChannelValue, Event, MeterResult, Result, Scan, State
+from daq.records import Action, Event, Result, Scan, State
 
 # Sessions and the totals' file store the state. A change to its layout needs a new number and a migration here.
 STATE_VERSION = 1
@@ -20,12 +21,8 @@ STATE_VERSION = 1
 _ON_CHANNELS = ("tare", "clear_tare")
 
 
-class _Measured(NamedTuple):
-    answers: list[Event | None]  # for each action; None where it is still to be carried out
-    channels: dict[str, ChannelValue]
-    inputs: dict[str, Gathered]
-    ambient: float | None
-    tares: Mapping[str, float]
+# An action, and its event if it has already been carried out.
+_Answered = tuple[Action, Event | None]
 
 
 class Pipeline:
@@ -48,56 +45,69 @@ class Pipeline:
             self.restore(state)
 
     def process(self, scan: Scan) -> Result:
-        measured = self._measure(scan)
-        meters = {name: wired.result(measured.inputs[name]) for name, wired in self.meters.items()}
-        return self._account(scan, measured, meters)
-
-    def process_many(self, scans: Sequence[Scan]) -> list[Result]:
-        """`process` for each scan, to 1e-10. Quickest with a few thousand."""
-        measured = [self._measure(scan) for scan in scans]
-        flows = {name: wired.results([each.inputs[name] for each in measured]) for name, wired in self.meters.items()}
-        return [
-            self._account(scan, measured[row], {name: results[row] for name, results in flows.items()})
-            for row, scan in enumerate(scans)
-        ]
-
-    def _measure(self, scan: Scan) -> _Measured:
-        """All that comes before the physics. It never depends on a flow, so it can run ahead of the rest."""
-        answers = [self._act(action, scan) if action.kind in _ON_CHANNELS else None for action in scan.actions]
+        actions = self._act_on_channels(scan.actions, scan.time, scan.clock_us)
         channels = self.channels.condition(scan.readings, scan.clock_us)
-        inputs = {name: wired.gather(channels) for name, wired in self.meters.items()}
-        return _Measured(answers, channels, inputs, self.channels.ambient.value, self.channels.tares)
-
-    def _account(self, scan: Scan, measured: _Measured, meters: dict[str, MeterResult]) -> Result:
-        answers, channels, _, ambient, tares = measured
-        events = [answer or self._act(action, scan) for action, answer in zip(scan.actions, answers, strict=True)]
-        interval = self._interval(scan)
-        for name, result in meters.items():
-            self._totals[name].add(result, interval)
-            result.steady = self._steadiness[name].update(result.mass_flow, scan.clock_us, interval.gap)
-        events += self._notices
-        self._notices.clear()
-        events += self._alarms.update(Watched(channels, meters, ambient), scan.time, scan.clock_us)
-        events += self._continue_capture(meters, channels, scan.clock_us, interval.gap)
+        meters = {name: wired.result(wired.gather(channels)) for name, wired in self.meters.items()}
+        ambient = self.channels.ambient.value
+        events = self._account(scan.time, scan.clock_us, actions, Watched(channels, meters, ambient))
         capture = self._capture.progress(scan.clock_us) if self._capture else None
         alarms = tuple(self._alarms.listed.values())
-        return Result(channels, meters, tuple(events), ambient, alarms, capture, tares)
+        return Result(channels, meters, tuple(events), ambient, alarms, capture, self.channels.tares)
 
-    def _interval(self, scan: Scan) -> Interval:
+    def process_many(self, scans: ScanColumns) -> ResultColumns:
+        """`process` for each scan, to 1e-10. Quickest with a few thousand."""
+        # Channels never depend on a flow, so they can all be done before the physics.
+        channels, actions = self.channels.plain_columns(scans), {}
+        for start, stop in pairwise(sorted({0, *scans.actions, len(scans)})):
+            actions[start] = self._act_on_channels(
+                scans.actions.get(start, ()), scans.times[start], scans.clocks_us[start]
+            )
+            self.channels.fill_rows(channels, scans, range(start, stop))
+        ambient = self.channels.ambient_column(channels, len(scans))
+        meters = {name: wired.results(channels, ambient) for name, wired in self.meters.items()}
+        events = {}
+        for row, (time, clock_us) in enumerate(zip(scans.times, scans.clocks_us, strict=True)):
+            flows = {name: results[row] for name, results in meters.items()}
+            watched = Watched(ChannelRow(channels, row), flows, ambient.values[row])
+            if made := self._account(time, clock_us, actions.get(row, ()), watched):
+                events[row] = tuple(made)
+        return ResultColumns(channels, ambient.values, meters, events)
+
+    def _act_on_channels(self, actions: Sequence[Action], time: float, clock_us: int) -> list[_Answered]:
+        return [
+            (action, self._act(action, time, clock_us) if action.kind in _ON_CHANNELS else None) for action in actions
+        ]
+
+    def _account(self, time: float, clock_us: int, actions: Sequence[_Answered], watched: Watched) -> list[Event]:
+        """All that comes after the physics. It writes the totals and `steady` into the meters' results."""
+        events = [answer or self._act(action, time, clock_us) for action, answer in actions] if actions else []
+        interval = self._interval(time, clock_us)
+        for name, result in watched.meters.items():
+            self._totals[name].add(result, interval)
+            result.steady = self._steadiness[name].update(result.mass_flow, clock_us, interval.gap)
+        if self._notices:
+            events += self._notices
+            self._notices.clear()
+        events += self._alarms.update(watched, time, clock_us)
+        if self._capture:
+            events += self._continue_capture(self._capture, watched, clock_us, interval.gap)
+        return events
+
+    def _interval(self, time: float, clock_us: int) -> Interval:
         if self._last_us is not None:
-            interval = Interval.of(max(0, scan.clock_us - self._last_us) / 1e6, self.period)
+            interval = Interval.of(max(0, clock_us - self._last_us) / 1e6, self.period)
         elif self._last_time is not None:
             # The monotonic clock does not outlive a restart, so only the wall clock can say how long it took.
-            interval = Interval(max(0.0, scan.time - self._last_time), late=True, gap=True)
+            interval = Interval(max(0.0, time - self._last_time), late=True, gap=True)
         else:
             interval = Interval(0.0, late=False, gap=False)
-        self._last_time, self._last_us = scan.time, scan.clock_us
+        self._last_time, self._last_us = time, clock_us
         if interval.gap and self.meters:
             message = f"No scans for {interval.seconds:.1f} s; the totals leave that time out"
             self._notices.append(Event("gap", message, "warning", data={"duration": interval.seconds}))
         return interval
 
-    def _act(self, action: Action, scan: Scan) -> Event:
+    def _act(self, action: Action, time: float, clock_us: int) -> Event:
         try:
             match action.kind:
                 case "tare":
@@ -109,10 +119,10 @@ class Pipeline:
                 case "acknowledge":
                     return self._alarms.acknowledge(action.target)
                 case "capture":
-                    return self._start_capture(action, scan)
+                    return self._start_capture(action, time, clock_us)
                 case "condition":
                     data = action.data
-                    return self._alarms.set_condition(action.target, data["active"], data["message"], scan.time)
+                    return self._alarms.set_condition(action.target, data["active"], data["message"], time)
         except Refused as refusal:
             return Event("refused", str(refusal), "warning", action.target[:80], {"action": action.kind})
 
@@ -123,19 +133,15 @@ class Pipeline:
         data = {"total": was.mass, "total_uncertain": was.mass_uncertain, "time_bad": was.time_bad}
         return Event("reset_total", f"{meter}: total reset from {was.mass:.6g} kg", "info", meter, data)
 
-    def _start_capture(self, action: Action, scan: Scan) -> Event:
+    def _start_capture(self, action: Action, time: float, clock_us: int) -> Event:
         if self._capture:
             raise Refused(f"test point '{self._capture.label}' is still being captured; wait for it to end")
-        capture = self._capture = Capture.requested(action.data, scan.time, scan.clock_us)
+        capture = self._capture = Capture.requested(action.data, time, clock_us)
         data = {"label": capture.label, "duration": capture.duration}
         return Event("capture", f"Capturing '{capture.label}' for {capture.duration:g} s", data=data)
 
-    def _continue_capture(
-        self, meters: Mapping[str, MeterResult], channels: Mapping[str, ChannelValue], clock_us: int, gap: bool
-    ) -> list[Event]:
-        if (capture := self._capture) is None:
-            return []
-        capture.add(meters, channels, gap)
+    def _continue_capture(self, capture: Capture, watched: Watched, clock_us: int, gap: bool) -> list[Event]:
+        capture.add(watched.meters, watched.channels, gap)
         # Each scan stands for one period, so 2 s at 10 Hz are 20 scans.
         if capture.progress(clock_us).elapsed + 1.5 * self.period < capture.duration:
             return []
@@ -145,7 +151,7 @@ class Pipeline:
             "start": capture.start,
             "duration": capture.duration,
             "scans": capture.scans,
-            "meters": {name: self._meter_point(capture, name) for name in meters},
+            "meters": {name: self._meter_point(capture, name) for name in self.meters},
             "channels": {
                 name: capture.channels[name].summary(capture.scans, capture.gap) | {"unit": kind.unit.si}
                 for name, kind in self._rig.channel_kinds.items()

@@ -20,7 +20,8 @@ class Interval(NamedTuple):
 
     @classmethod
     def of(cls, seconds: float, period: float) -> "Interval":
-        return cls(seconds, seconds > _LATE_PERIODS * period, seconds > max(_GAP_PERIODS * period, _SHORTEST_GAP))
+        is_gap = seconds > _GAP_PERIODS * period and seconds > _SHORTEST_GAP
+        return cls(seconds, seconds > _LATE_PERIODS * period, is_gap)
 
 
 @dataclass(slots=True)

@@ -12,15 +12,15 @@ import numpy as np
 
 from daq.acquisition.wiring import own_period
 from daq.config.rig import Rig
+from daq.processing.columns import ReadingColumn, ScanColumns
 from daq.processing.pipeline import Pipeline
-from daq.records import Event, Record, Scan, SessionStart
+from daq.records import Event, MeterResult, SessionStart
 from daq.session.header import header_for
 from daq.session.logged_channels import LoggedChannels, Values
 from daq.session.writer import new_session
 from daq.tables.reader import Chunk, Table, open_table
 from daq.tables.times import DATE_NAMES, TIME_NAMES, TimeOptions, Times
 from drivers.faults import NOT_A_NUMBER
-from drivers.reading import Reading
 
 _NO_DATA = "no_data"
 _PROBLEMS_SHOWN = 10
@@ -42,7 +42,7 @@ class Imported:
     scans: int = 0
     period: float = 0.0
     duration: float = 0.0
-    last: Record | None = None
+    last: dict[str, MeterResult] = field(default_factory=dict)
 
 
 def import_table(
@@ -57,31 +57,31 @@ def import_table(
     with open_table(source, expected) as table:
         log = _Log(table, rig, channels, times)
         chunks = log.scans(advance)
-        if not (first := next(chunks, [])):
+        if not (first := next(chunks, None)):
             raise table.error(f"no row has a time that can be read. {' '.join(log.problems[:1])}")
         period = options.period or _usual_step(first) or 1 / rig.scan_rate
         pipeline = Pipeline(rig, None, period)
-        began = first[0].time
+        began = first.times[0]
         name = f"{rig.rig}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime(began))}-imported-{secrets.token_hex(2)}"
         start = SessionStart(name, began, "live", rig, period, pipeline.snapshot(), pipeline.type_fields)
         header = replace(header_for(start, "imported"), derived_from={"file": source.name}, ending="stopped")
         imported = Imported([*channels.notes, *times.notes], period=period)
         message = ". ".join([f"Imported from {source.name}", *imported.notes])
-        first[0].events = (Event("import", message), *first[0].events)
+        first.events[0] = (Event("import", message),)
         with new_session(target, header) as writer:
             for scans in chain([first], chunks):
-                results = zip(scans, pipeline.process_many(scans), strict=True)
-                records = [Record(name, seq, "live", *pair) for seq, pair in enumerate(results, imported.scans)]
-                writer.append(records)
-                imported.scans += len(records)
-                imported.last, imported.duration = records[-1], scans[-1].clock_us / 1e6
+                results = pipeline.process_many(scans)
+                writer.append_columns(range(imported.scans, imported.scans + len(scans)), scans, results)
+                imported.scans += len(scans)
+                imported.last = {meter: column[-1] for meter, column in results.meters.items()}
+                imported.duration = scans.clocks_us[-1] / 1e6
             log.check_each_channel_had_a_number()
     imported.notes += log.summary()
     return imported
 
 
-def _usual_step(scans: list[Scan]) -> float | None:
-    steps = np.diff([scan.clock_us for scan in scans])
+def _usual_step(scans: ScanColumns) -> float | None:
+    steps = np.diff(scans.clocks_us)
     return float(np.median(steps[steps > 0])) / 1e6 if (steps > 0).any() else None
 
 
@@ -101,9 +101,9 @@ class _Log:
             for name, channel in rig.channels.items()
             if (channel.max_age or own_period(rig, channel.device)) and not channels.is_own_export
         }
-        self._held: dict[str, Reading] = {}
+        self._held: dict[str, tuple[float | str, int]] = {}  # each channel's last reading, and its time
 
-    def scans(self, advance: Callable[[int], None]) -> Iterator[list[Scan]]:
+    def scans(self, advance: Callable[[int], None]) -> Iterator[ScanColumns]:
         done = 0
         for chunk in self._table.chunks():
             if scans := self._scans_of(chunk):
@@ -125,7 +125,7 @@ class _Log:
                 heading = self._channels.channels[name].column.heading
                 raise self._table.error(f"no cell of column {heading!r} can be read; {why}")
 
-    def _scans_of(self, chunk: Chunk) -> list[Scan]:
+    def _scans_of(self, chunk: Chunk) -> ScanColumns | None:
         times, problems = self._times.read(self._table, chunk)
         problems |= chunk.problems
         for index, why in sorted(problems.items()):
@@ -135,17 +135,14 @@ class _Log:
             chunk = Chunk([chunk.row_numbers[i] for i in kept], [chunk.rows[i] for i in kept], {})
             times = times[kept]
         if not len(times):
-            return []
+            return None
         self._check_order(chunk, times)
         self._first_time = float(times[0]) if self._first_time is None else self._first_time
         clocks = np.round((times - self._first_time) * 1e6).astype(np.int64).tolist()
-        scans = [Scan(time, clock_us, {}) for time, clock_us in zip(times.tolist(), clocks, strict=True)]
         cells = {name: self._numbers(name, chunk) for name in self._channels.channels}
         raw = self._channels.raw_numbers({name: values for name, (values, _) in cells.items()})
-        readings = [self._readings(name, raw[name], *cells[name], clocks) for name in raw]
-        for scan, row in zip(scans, zip(*readings, strict=True), strict=True):
-            scan.readings = dict(zip(raw, row, strict=True))
-        return scans
+        readings = {name: self._readings(name, raw[name], *cells[name], clocks) for name in raw}
+        return ScanColumns(times.tolist(), clocks, readings)
 
     def _check_order(self, chunk: Chunk, times: Values) -> None:
         steps = np.diff(times, prepend=self._last_time)
@@ -174,17 +171,22 @@ class _Log:
 
     def _readings(
         self, name: str, raw: Values, cells: Values, problems: dict[int, str], clocks: list[int]
-    ) -> list[Reading]:
-        readings = list(map(Reading, raw.tolist(), clocks))
+    ) -> ReadingColumn:
+        raws: list[float | str] = raw.tolist()
+        lags_us = [0] * len(raws)
+
+        def read_at(index: int) -> tuple[float | str, int]:
+            return raws[index], clocks[index] + lags_us[index]
+
         for index in np.flatnonzero(~np.isfinite(raw)).tolist():
             is_empty = index not in problems and math.isnan(cells[index])
-            before = readings[index - 1] if index else self._held.get(name)
+            before = read_at(index - 1) if index else self._held.get(name)
             if is_empty and before and name in self._slow:
-                readings[index] = before
+                raws[index], lags_us[index] = before[0], before[1] - clocks[index]
             else:
-                readings[index] = Reading(None, clocks[index], NOT_A_NUMBER if index in problems else _NO_DATA)
-        self._held[name] = readings[-1]
-        return readings
+                raws[index] = NOT_A_NUMBER if index in problems else _NO_DATA
+        self._held[name] = read_at(-1)
+        return ReadingColumn(raws, lags_us)
 
     def _note(self, row: int, problem: str) -> None:
         self._problem_count += 1

@@ -1,11 +1,14 @@
 """Version 1 of the session file: its tables, and a record as a row. docs/session-format.md describes it for users."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import repeat
-from operator import attrgetter
+from operator import add, attrgetter
+from types import NoneType
 from typing import Any
 
+from daq.processing.columns import ReadingColumn, ResultColumns, ScanColumns
 from daq.quality import Quality
 from daq.records import ChannelValue, MeterResult, Record
 from daq.session.header import Header
@@ -104,12 +107,33 @@ class Layout:
                 marked = zip(names, qualities, flags, strict=True)
                 row[4] = to_json({name: (q, *words) for name, q, words in marked if words or q is not _GOOD})
         for name, _, type_fields, _ in self._meters:
-            meter = result.meters[name]
-            choked = None if meter.choked is None else int(meter.choked)
-            row += (_QUALITY_TEXTS[meter.quality], " ".join(meter.flags), choked, int(meter.steady))
-            row += _meter_numbers(meter)
-            row += map(meter.by_type.get, type_fields)
+            row += _meter_cells(result.meters[name], type_fields)
         return row
+
+    def rows(self, seqs: Sequence[int], scans: ScanColumns, results: ResultColumns) -> Iterator[Row]:
+        """`row` for each scan."""
+        readings = [scans.readings_of(name) for name in self._channels]
+        channels = [results.channels[name] for name in self._channels]
+        marks: dict[int, dict[str, tuple[str, ...]]] = defaultdict(dict)
+        for name, channel in zip(self._channels, channels, strict=True):
+            for row, (quality, flags) in channel.marks.items():
+                marks[row][name] = (quality, *flags)
+        columns: list[Iterable[Any]] = [seqs, scans.times, scans.clocks_us, results.ambient]
+        columns.append([to_json(marks[row]) if row in marks else "{}" for row in range(len(scans))])
+        columns += [reading.raws for reading in readings] + [reading.lags_us for reading in readings]
+        columns += [channel.values for channel in channels] + [channel.ages for channel in channels]
+        rows: Iterator[Row] = zip(*columns, strict=True)
+        for name, _, type_fields, _ in self._meters:
+            rows = map(add, rows, map(_meter_cells, results.meters[name], repeat(type_fields)))
+        return rows
+
+    def scan_columns(self, columns: Sequence[Sequence[Any]]) -> ScanColumns:
+        """Without their actions and events."""
+        _check_types(columns[1:3], {float, int})
+        _check_types(columns[self._channel_parts[0]], {float, str, NoneType})
+        _check_types(columns[self._channel_parts[1]], {int, NoneType})
+        readings = map(ReadingColumn, columns[self._channel_parts[0]], columns[self._channel_parts[1]])
+        return ScanColumns(columns[1], columns[2], dict(zip(self._channels, readings, strict=True)))
 
     def readings(self, row: Row) -> dict[str, Reading]:
         clock_us = row[2]
@@ -122,7 +146,7 @@ class Layout:
 
     @property
     def readings_width(self) -> int:
-        """How much of a row `readings` needs."""
+        """How much of a row `readings` and `scan_columns` need."""
         return self._channel_parts[1].stop
 
     def channels(self, row: Row) -> dict[str, ChannelValue]:
@@ -145,6 +169,17 @@ class Layout:
             )
             meters[name] = MeterResult(*fields)
         return meters
+
+
+def _meter_cells(meter: MeterResult, type_fields: Sequence[str]) -> Row:
+    choked = None if meter.choked is None else int(meter.choked)
+    marks = (_QUALITY_TEXTS[meter.quality], " ".join(meter.flags), choked, int(meter.steady))
+    return (*marks, *_meter_numbers(meter), *map(meter.by_type.get, type_fields))
+
+
+def _check_types(columns: Iterable[Sequence[Any]], allowed: set[type]) -> None:
+    if not all(allowed.issuperset(map(type, column)) for column in columns):
+        raise ValueError("a scan is garbled")
 
 
 def to_json(value: Any) -> str:

@@ -2,14 +2,16 @@
 
 import json
 import sqlite3
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from daq.errors import InputError
+from daq.processing.columns import ScanColumns
 from daq.records import Action, Event, Record, Result, Scan
 from daq.session.header import Header
 from daq.session.layout import APPLICATION_ID, FORMAT_VERSION, Layout, Row
@@ -17,6 +19,10 @@ from daq.session.writer import log_of
 
 END = 2**62  # a `seq` beyond any scan
 _VALUES_A_CHUNK = 50_000
+
+Columns = dict[int, Sequence[Any]]
+_T = TypeVar("_T")
+_ByRow = dict[int, tuple[_T, ...]]
 
 
 class UnreadableSession(InputError):
@@ -85,22 +91,22 @@ class SessionReader:
         rows = self.rows(start, count)
         layout, header = self.layout, self.header
         with self._explaining():
-            scans, made = self._scans(rows)
-            results = (Result(layout.channels(r), layout.meters(r), made.get(r[0], ()), r[3]) for r in rows)
+            actions, outside, made = self._happenings(rows)
             return [
-                Record(header.id, row[0], header.mode, scan, result)
-                for row, scan, result in zip(rows, scans, results, strict=True)
+                Record(
+                    header.id,
+                    row[0],
+                    header.mode,
+                    Scan(row[1], row[2], layout.readings(row), actions.get(at, ()), outside.get(at, ())),
+                    Result(layout.channels(row), layout.meters(row), made.get(at, ()), row[3]),
+                )
+                for at, row in enumerate(rows)
             ]
 
     def records(self, start: int = 0, stop: int = END) -> Iterator[Record]:
         while start < stop and (chunk := self.read(start, min(self.chunk_size, stop - start))):
             yield from (record for record in chunk if record.seq < stop)
             start = chunk[-1].seq + 1
-
-    def scans_of(self, rows: list[Row]) -> list[Scan]:
-        """What processing was given. The rows need their first `layout.readings_width` columns."""
-        with self._explaining():
-            return self._scans(rows)[0]
 
     def events(self, kind: str | None = None, start: int = 0, stop: int = END) -> Iterator[RecordedEvent]:
         after = (start, -1)
@@ -118,6 +124,18 @@ class SessionReader:
         """Rows as stored, or only the columns at `positions`, which rise and begin with 0 (`seq`)."""
         while rows := self.rows(start, self.chunk_size, stop, positions):
             yield rows
+            start = rows[-1][0] + 1
+
+    def scan_chunks(self, start: int, stop: int, also: Iterable[int] = ()) -> Iterator[tuple[ScanColumns, Columns]]:
+        """What processing was given, and the stored columns by position: those of the scans, and `also`."""
+        positions = sorted({*range(self.layout.readings_width), *also})
+        # The physics is quickest with thousands of rows at a time.
+        while rows := self.rows(start, min(8 * self.chunk_size, 8192), stop, positions):
+            with self._explaining():
+                columns = list(zip(*rows, strict=True))
+                scans = self.layout.scan_columns(columns)
+                scans.actions, scans.events, _ = self._happenings(rows)
+            yield scans, dict(zip(positions, columns, strict=True))
             start = rows[-1][0] + 1
 
     def rows(self, start: int, count: int, stop: int = END, positions: Sequence[int] | None = None) -> list[Row]:
@@ -144,22 +162,25 @@ class SessionReader:
         finally:
             self._connection.set_progress_handler(None, 0)
 
-    def _scans(self, rows: list[Row]) -> tuple[list[Scan], dict[int, tuple[Event, ...]]]:
-        """Also the events that processing made, by `seq`."""
-        if not rows:
-            return [], {}
-        first, last = rows[0][0], rows[-1][0]
-        actions: dict[int, tuple[Action, ...]] = defaultdict(tuple)
-        for seq, _, kind, target, data in self.query(
-            "SELECT * FROM actions WHERE seq BETWEEN ? AND ? ORDER BY seq, n", (first, last)
-        ):
-            actions[seq] += (Action(kind, target, json.loads(data)),)
-        outside: dict[int, tuple[Event, ...]] = defaultdict(tuple)
-        made: dict[int, tuple[Event, ...]] = defaultdict(tuple)
-        for found in self.events(None, first, last + 1):
-            (outside if found.outside else made)[found.seq] += (found.event,)
-        readings = self.layout.readings
-        return [Scan(r[1], r[2], readings(r), actions.get(r[0], ()), outside.get(r[0], ())) for r in rows], made
+    def _happenings(self, rows: list[Row]) -> tuple[_ByRow[Action], _ByRow[Event], _ByRow[Event]]:
+        """The actions, the events from outside, and those that processing made."""
+        actions: _ByRow[Action] = {}
+        outside: _ByRow[Event] = {}
+        made: _ByRow[Event] = {}
+
+        def note(by_row: _ByRow[_T], seq: int, happening: _T) -> None:
+            # A repaired session may have kept an event and lost its scan.
+            if rows[at := bisect_left(rows, seq, key=itemgetter(0))][0] == seq:
+                by_row[at] = (*by_row.get(at, ()), happening)
+
+        if rows:
+            first, last = rows[0][0], rows[-1][0]
+            wanted = "SELECT * FROM actions WHERE seq BETWEEN ? AND ? ORDER BY seq, n"
+            for seq, _, kind, target, data in self.query(wanted, (first, last)):
+                note(actions, seq, Action(kind, target, json.loads(data)))
+            for found in self.events(None, first, last + 1):
+                note(outside if found.outside else made, found.seq, found.event)
+        return actions, outside, made
 
     def _read_header(self) -> Header:
         if self.query("PRAGMA application_id")[0][0] != APPLICATION_ID:

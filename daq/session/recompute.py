@@ -3,10 +3,10 @@
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
-from operator import itemgetter
+from itertools import chain
 from pathlib import Path
 
-from daq.records import Record, SessionStart
+from daq.records import SessionStart
 from daq.session.changes import Changes
 from daq.session.header import header_for
 from daq.session.reader import SessionReader
@@ -27,15 +27,12 @@ def recompute_session(
     header = replace(header_for(start, "recomputed"), derived_from=origin, ending=old.ending or "interrupted")
     changes = Changes(old, rerun.rig.meters)
     compared = {meter: [reader.layout.meter_positions(meter)[key] for key in _COMPARED] for meter in changes.meters}
-    positions = sorted({*range(reader.layout.readings_width), *(at for each in compared.values() for at in each)})
-    recorded = {meter: itemgetter(*map(positions.index, each)) for meter, each in compared.items()}
     with new_session(target, header) as writer:
-        for rows in reader.chunks(*stretch, positions):
-            scans = rerun.fitted(reader.scans_of(rows))
-            results = pipeline.process_many(scans)
-            together = zip(rows, scans, results, strict=True)
-            writer.append([Record(name, row[0], old.mode, scan, result) for row, scan, result in together])
+        for scans, recorded in reader.scan_chunks(*stretch, also=chain(*compared.values())):
+            fitted = rerun.fitted(scans)
+            results = pipeline.process_many(fitted)
+            writer.append_columns(recorded[0], fitted, results)
             for meter, change in changes.meters.items():
-                change.add(map(recorded[meter], rows), [result.meters[meter] for result in results])
-            advance(len(rows))
+                change.add(zip(*(recorded[at] for at in compared[meter]), strict=True), results.meters[meter])
+            advance(len(scans))
     return changes

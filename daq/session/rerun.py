@@ -1,18 +1,21 @@
 """A recording's raw data, fitted to the rig file that it is to run through again."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 from daq.acquisition.wiring import ascii_points, modbus_points
 from daq.config.inputs import AMBIENT
 from daq.config.load import rig_from_source
 from daq.config.rig import Rig
 from daq.errors import InputError
+from daq.processing.columns import ScanColumns
 from daq.processing.pipeline import Pipeline
-from daq.records import Scan, State
+from daq.records import Action, Scan, State
 from daq.session.header import Header, software_versions
 
 _DECIDE_THE_FIGURES = ("flowdaq", "CoolProp", "fluids")
+_T = TypeVar("_T")
 
 
 def stored_rig(header: Header) -> Rig:
@@ -61,17 +64,24 @@ class Rerun:
         """As it stood before the first scan."""
         return Pipeline(self.rig, self.header.state if self.is_same_rig else self._state(), self.header.period)
 
-    def fitted(self, scans: list[Scan]) -> list[Scan]:
-        return [self._renamed(scan) for scan in scans] if self._is_renamed else scans
+    def fitted(self, scans: ScanColumns) -> ScanColumns:
+        actions = {row: self._readdressed(actions) for row, actions in scans.actions.items()}
+        return replace(scans, readings=self._renamed(scans.readings), actions=actions) if self._is_renamed else scans
 
-    def _renamed(self, scan: Scan) -> Scan:
-        readings = {name: scan.readings[source] for name, source in self._sources.items() if source in scan.readings}
-        actions = tuple(
+    def fitted_scan(self, scan: Scan) -> Scan:
+        if not self._is_renamed:
+            return scan
+        return replace(scan, readings=self._renamed(scan.readings), actions=self._readdressed(scan.actions))
+
+    def _renamed(self, readings: Mapping[str, _T]) -> dict[str, _T]:
+        return {name: readings[source] for name, source in self._sources.items() if source in readings}
+
+    def _readdressed(self, actions: Iterable[Action]) -> tuple[Action, ...]:
+        return tuple(
             replace(action, target=name)
-            for action in scan.actions
+            for action in actions
             for name in (self._now_called(action.target) if "tare" in action.kind else []) or [action.target]
         )
-        return replace(scan, readings=readings, actions=actions)
 
     def _now_called(self, recorded: str) -> list[str]:
         return [name for name, source in self._sources.items() if source == recorded]

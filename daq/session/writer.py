@@ -9,7 +9,8 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from daq.errors import RunError
-from daq.records import Record
+from daq.processing.columns import ResultColumns, ScanColumns
+from daq.records import Action, Event, Record
 from daq.session.header import Ending, Header
 from daq.session.layout import APPLICATION_ID, FORMAT_VERSION, Layout, Row, to_json
 
@@ -24,15 +25,23 @@ class SessionWriter:
 
     def append(self, records: Sequence[Record]) -> None:
         """Stores all of them or none."""
-        actions = [
-            (record.seq, n, action.kind, _storable(action.target), to_json(action.data))
+        actions = [row for record in records for row in _action_rows(record.seq, record.scan.actions)]
+        events = [
+            row
             for record in records
-            if record.scan.actions
-            for n, action in enumerate(record.scan.actions)
+            for row in _event_rows(record.seq, record.scan.time, record.scan.events, record.result.events)
         ]
-        events = [row for record in records if record.events for row in _event_rows(record)]
         # Rows are made one by one, so that a thread that writes never holds up the scans for long.
         self.append_rows(map(self._layout.row, records), actions, events)
+
+    def append_columns(self, seqs: Sequence[int], scans: ScanColumns, results: ResultColumns) -> None:
+        actions = [row for at, actions in scans.actions.items() for row in _action_rows(seqs[at], actions)]
+        events = [
+            row
+            for at in sorted({*scans.events, *results.events})
+            for row in _event_rows(seqs[at], scans.times[at], scans.events.get(at, ()), results.events.get(at, ()))
+        ]
+        self.append_rows(self._layout.rows(seqs, scans, results), actions, events)
 
     def append_rows(self, rows: Iterable[Row], actions: Sequence[Row] = (), events: Sequence[Row] = ()) -> None:
         with self._connection:
@@ -145,11 +154,15 @@ def new_session(path: Path, header: Header) -> Iterator[SessionWriter]:
         raise RunError(f"{path}: {error}") from None
 
 
-def _event_rows(record: Record) -> Iterator[Row]:
-    for n, event in enumerate(record.events):
-        source = "outside" if n < len(record.scan.events) else "processing"
+def _action_rows(seq: int, actions: Sequence[Action]) -> Iterator[Row]:
+    for n, action in enumerate(actions):
+        yield (seq, n, action.kind, _storable(action.target), to_json(action.data))
+
+
+def _event_rows(seq: int, time: float, outside: Sequence[Event], made: Sequence[Event]) -> Iterator[Row]:
+    for n, event in enumerate((*outside, *made)):
         texts = map(_storable, (event.kind, event.severity, event.subject, event.message))
-        yield (record.seq, n, record.scan.time, source, *texts, to_json(event.data))
+        yield (seq, n, time, "outside" if n < len(outside) else "processing", *texts, to_json(event.data))
 
 
 def _storable(text: str) -> str:

@@ -49,13 +49,13 @@ class Replay:
     def prepare(self, advance: Callable[[int], None]) -> Daemon:
         """Works through the scans before the stretch, so that totals, tares and filters stand as they did."""
         pipeline, reader = self._rerun.pipeline(), self._reader
-        for rows in reader.chunks(0, self._stretch.start, range(reader.layout.readings_width)):
-            last = pipeline.process_many(self._rerun.fitted(reader.scans_of(rows)))[-1]
-            recorded = reader.read(rows[-1][0], 1)[0].result
+        for scans, stored in reader.scan_chunks(0, self._stretch.start):
+            results = pipeline.process_many(self._rerun.fitted(scans))
+            recorded = reader.read(stored[0][-1], 1)[0].result
             for name, change in self._changes.meters.items():
                 change.old_before = recorded.meters[name].permanent_total
-                change.new_before = last.meters[name].permanent_total
-            advance(len(rows))
+                change.new_before = results.meters[name][-1].permanent_total
+            advance(len(scans))
         self._state = pipeline.snapshot()
         self._daemon = Daemon(self._rig, "replay", pipeline, self._open, outputs_for(self._rig, record=False))
         return self._daemon
@@ -77,7 +77,7 @@ class Replay:
             self._origin = (now(), recorded.scan.clock_us)
         self._behind = now() - self._origin[0] - (recorded.scan.clock_us - self._origin[1]) / 1e6 / self._speed
         await asyncio.sleep(-self._behind)
-        scan = self._rerun.fitted([recorded.scan])[0]
+        scan = self._rerun.fitted_scan(recorded.scan)
         readings = {name: reading for name, reading in scan.readings.items() if name in self._rig.channels}
         heard = await self._wire.carry(readings)
         self._in_flight = replace(recorded, scan=replace(scan, readings=readings))

@@ -26,6 +26,12 @@ LOOP = {"unit": "mA", "span": {"signal": ["4 mA", "20 mA"], "value": ["0 bara", 
 GAUGE = {"unit": "barg", "range": ["-1 bar", "9 bar"]}
 
 
+def errors_of(bench, channel, **raw):
+    result = bench.scan(**raw)
+    numbers = {name: each.value for name, each in result.channels.items()} | {"ambient": result.ambient}
+    return bench.pipeline.channels.errors(channel, numbers.get)
+
+
 def measured(settings, raw):
     return Bench(bench_rig({"x": settings})).scan(x=raw).channels["x"]
 
@@ -208,7 +214,7 @@ def test_a_kept_tare_still_means_zero_under_another_calibration_or_is_dropped():
 )
 def test_a_stated_uncertainty_is_taken_at_k_2(settings, raw, expanded):
     bench = Bench(bench_rig({"x": settings}))
-    assert bench.pipeline.channels.errors("x", bench.scan(x=raw).channels) == {"x": approx(expanded / 2)}
+    assert errors_of(bench, "x", x=raw) == {"x": approx(expanded / 2)}
 
 
 def test_the_cold_junctions_uncertainty_carries_over_by_the_ratio_of_slopes():
@@ -216,4 +222,4 @@ def test_the_cold_junctions_uncertainty_carries_over_by_the_ratio_of_slopes():
     bench = Bench(bench_rig({"x": thermocouple, "cj": {"unit": "degC", "uncertainty": "2 K"}}))
     warmer, values = bench.scan(x=9, cj=25.01).channels, bench.scan(cj=25).channels
     moved = (warmer["x"].value - values["x"].value) / 0.01
-    assert bench.pipeline.channels.errors("x", values) == {"cj": approx(moved, 1e-3)}
+    assert errors_of(bench, "x") == {"cj": approx(moved, 1e-3)}

@@ -3,6 +3,7 @@ import math
 import pytest
 from pytest import approx
 
+from tests.processing.support import as_columns
 from tests.support.bench_rig import NOZZLE, NOZZLE_INPUTS, Bench, bench_rig, choked_flow, nozzle_rig
 
 
@@ -73,6 +74,6 @@ def test_a_bank_follows_its_valves_and_is_bad_when_one_is_unknown():
     assert main(bench, p1=7, t1=300, v=0).mass_flow == approx(choked_flow(7e5, 300))
     assert main(bench, v=1).mass_flow == approx(5 * choked_flow(7e5, 300))
     assert main(bench, v="timeout").flags == ("valve_bad",)
-    together = bench.pipeline.process_many([bench.next_scan(v=v) for v in (1, "timeout", 0)])
+    together = bench.pipeline.process_many(as_columns([bench.next_scan(v=v) for v in (1, "timeout", 0)]))
     one = choked_flow(7e5, 300)
-    assert [result.meters["main"].mass_flow for result in together] == [approx(5 * one), None, approx(one)]
+    assert [result.mass_flow for result in together.meters["main"]] == [approx(5 * one), None, approx(one)]

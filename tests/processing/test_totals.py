@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from daq.messages import meter_fields
 from daq.processing.pipeline import Pipeline
 from daq.records import Action
 from tests.support.bench_rig import Bench, bench_rig, choked_flow, nozzle_rig
@@ -104,17 +103,3 @@ def test_a_restored_snapshot_goes_on_exactly_as_the_original(steps, cut):
         bench.pipeline.process(scan)
     copy = Pipeline(BUSY_RIG, json.loads(json.dumps(bench.pipeline.snapshot(), allow_nan=False)))
     assert [copy.process(scan) for scan in scans[cut:]] == [bench.pipeline.process(scan) for scan in scans[cut:]]
-
-
-@given(st.lists(STEPS, max_size=30))
-def test_many_scans_at_once_give_what_they_give_one_by_one(steps):
-    bench = flowing(BUSY_RIG)
-    scans = [bench.next_scan(*actions, after=after, p1=p1) for actions, after, p1 in steps]
-    for together, scan in zip(Pipeline(BUSY_RIG).process_many(scans), scans, strict=True):
-        alone = bench.pipeline.process(scan)
-        for key, value in meter_fields(alone.meters["main"]).items():
-            assert meter_fields(together.meters["main"])[key] == (
-                approx(value, 1e-10) if isinstance(value, float) else value
-            )
-        assert (together.channels, together.alarms, together.tares) == (alone.channels, alone.alarms, alone.tares)
-        assert [event.kind for event in together.events] == [event.kind for event in alone.events]

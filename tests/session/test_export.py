@@ -97,7 +97,7 @@ def test_a_folder_means_its_latest_session(session, tmp_path):
 
 
 def test_memory_stays_level_as_sessions_grow(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "_VALUES_A_CHUNK", 2500)
+    monkeypatch.setattr(reader, "_VALUES_A_CHUNK", 800)
 
     def peaks(scans):
         path = record(tmp_path, map(scan_at, range(scans))).sessions()[-1].path

@@ -1,0 +1,95 @@
+"""Scans in columns give what they give one by one."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from daq.messages import meter_fields
+from daq.processing.columns import ChannelRow
+from daq.processing.pipeline import Pipeline
+from daq.records import Action, Scan
+from drivers.reading import Reading
+from tests.processing.support import as_columns
+from tests.support.bench_rig import NOZZLE, START, bench_rig
+
+CHANNELS = {
+    "p1": {"unit": "barg", "filter": "50 ms", "uncertainty": "1 %"},
+    "p2": {"unit": "bara", "range": ["0 bar", "7 bar"], "uncertainty": "1 mbar"},
+    "t1": {"unit": "mV", "thermocouple": {"type": "K", "cold_junction": "junction"}, "uncertainty": "1 K"},
+    "junction": {"unit": "degC", "uncertainty": "0.5 K"},
+    "baro": {"unit": "hPa", "reference": "absolute", "uncertainty": "1 hPa"},
+}
+BAROMETERS = {"plain": {}, "calibrated": {"calibration": {"table": [[900, 901], [1000, 1002]]}}}
+RAWS = {
+    "p1": [0.01, 0.3, 6, 6, 6.001, 8, -3],
+    "p2": [0, 1, 1, 1.2, 6.5, 7.5, 1e308],
+    "t1": [0.0, 0.4, 0.4, 99],
+    "junction": [20, 21.5],
+    "baro": [950, 990, 1013],
+}
+METERS = {
+    "wired": NOZZLE | {"inputs": {"p1": "p1", "t1": "t1", "p2": "p2"}, "steady": {"window": "0.3 s"}},
+    "vented": NOZZLE | {"inputs": {"p1": "p1", "t1": "20 degC", "p2": "ambient"}, "flow_unit": "slpm"},
+    "constant": NOZZLE | {"inputs": {"p1": "5 barg", "t1": "20 degC", "p2": "1 bara"}},
+}
+ALARMS = {
+    "high": {"source": "p1", "above": 7, "delay": "0.2 s"},
+    "low": {"source": "wired.mass_flow", "below": "9 g/s"},
+}
+ACTIONS = [
+    Action("tare", "p1"),
+    Action("clear_tare", "p1"),
+    Action("reset_total", "wired"),
+    Action("acknowledge"),
+    Action("capture", data={"label": "a", "duration": 0.3}),
+]
+
+
+def readings(name):
+    """The raw number or the fault, and the age in microseconds; or None, for a channel not yet read."""
+    fresh = st.tuples(st.sampled_from(RAWS[name]), st.sampled_from([-300, 0, 40_000]))
+    return st.one_of(fresh, fresh, fresh, st.sampled_from([("timeout", 0), (RAWS[name][1], 2_000_000), None]))
+
+
+STEPS = st.tuples(
+    st.lists(st.sampled_from(ACTIONS), max_size=2),
+    st.sampled_from([100_000, 100_000, 100_000, 400_000, 3_000_000]),
+    st.fixed_dictionaries({name: readings(name) for name in CHANNELS}),
+)
+
+
+def scans_of(steps):
+    clock_us = 0
+    for actions, after_us, read in steps:
+        clock_us += after_us
+        taken = {
+            name: Reading(None, clock_us - age, raw) if isinstance(raw, str) else Reading(raw, clock_us - age)
+            for name, (raw, age) in ((name, each) for name, each in read.items() if each)
+        }
+        yield Scan(START + clock_us / 1e6, clock_us, taken, tuple(actions))
+
+
+@pytest.fixture(scope="module", params=BAROMETERS)
+def rig(request):
+    channels = CHANNELS | {"baro": CHANNELS["baro"] | BAROMETERS[request.param]}
+    return bench_rig(channels, meters=METERS, alarms=ALARMS, ambient_pressure="baro")
+
+
+@given(chunks=st.lists(st.lists(STEPS, min_size=1, max_size=10), min_size=2, max_size=2))
+def test_many_scans_at_once_give_what_they_give_one_by_one(rig, chunks):
+    scans, cut = list(scans_of(chunks[0] + chunks[1])), len(chunks[0])
+    in_columns, one_by_one = Pipeline(rig), Pipeline(rig)
+    for chunk in (scans[:cut], scans[cut:]):
+        together = in_columns.process_many(as_columns(chunk))
+        for row, alone in enumerate(map(one_by_one.process, chunk)):
+            assert dict(ChannelRow(together.channels, row)) == alone.channels
+            assert together.ambient[row] == alone.ambient
+            for name, result in alone.meters.items():
+                assert meter_fields(together.meters[name][row]) == {
+                    key: approx(value, 1e-9) if isinstance(value, float) else value
+                    for key, value in meter_fields(result).items()
+                }
+            assert [each.kind for each in together.events.get(row, ())] == [each.kind for each in alone.events]
+        for part in ("tares", "channels", "alarms"):
+            assert in_columns.snapshot()[part] == one_by_one.snapshot()[part]
