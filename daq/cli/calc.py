@@ -1,5 +1,6 @@
 """`flowdaq calc`: a meter's flow at given conditions."""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,7 +46,12 @@ def calc(
     else:
         from daq.cli.calc_table import print_table
 
-        print_table(calculator, table, given, opened)
+        # A table is millions of short-lived lists and no cycles; looking for some would take a fifth of the time.
+        gc.disable()
+        try:
+            print_table(calculator, table, given, opened)
+        finally:
+            gc.enable()
 
 
 def load_calculator(rig: Path, meter: str) -> "Calculator":

@@ -28,9 +28,10 @@ MOST_REPORTED_ROWS = 100
 _EXAMPLE_UNITS = {"p1": "psia", "t1": "degC", "p2": "psia", "dp": "kPa", "humidity": "%", "ambient": "kPa"}
 _VALVE_WORDS = {"true": "1", "on": "1", "open": "1", "false": "0", "off": "0", "shut": "0", "closed": "0"}
 _SI = {"mass_flow": "kg/s", "uncertainty": "kg/s", "stagnation_pressure": "Pa", "stagnation_temperature": "K"}
-# In rows of cells joined by commas: the start of a cell that a spreadsheet would run as a formula.
+# The start of a cell that a spreadsheet would run as a formula.
 _FORMULA = re.compile(r"[=@]|[-+](?![-+\d.,eE ]*$)")
-_MAYBE_FORMULA = re.compile(r"[=@]|[-+](?![\d.]+(?:[eE][-+]?\d+)?(?:[,\n]|$))(?<![^,\n][-+])")
+# In whole lines of cells: a sign that starts a cell, and not a number.
+_SIGNED_TEXT = {sign: re.compile(rf"[{sign}](?<![^,\n].)(?![\d.]+(?:[eE][-+]?\d+)?(?:[,\n]|$))") for sign in "-+"}
 
 
 class _Layout(NamedTuple):
@@ -68,6 +69,8 @@ def print_table(calculator: Calculator, path: Path, fixed: dict[str, Given], val
 
 def _reading_columns(calculator: Calculator, table: Table, fixed: dict[str, Given]) -> dict[str, tuple[Column, Unit]]:
     found = {role: column for role, si in GIVEN_KINDS.items() if (column := table.find(role, *si))}
+    if "humidity" not in found and (dew_point := table.find("dew_point", "K")):
+        found["humidity"] = dew_point
     if "humidity" not in calculator.settings.accepted_inputs():
         found.pop("humidity", None)
     if "ambient" in found and not _is_pressure(table, found["ambient"]):
@@ -167,7 +170,8 @@ def _passed_through(rows: list[list[str]]) -> list[str]:
     lines = list(map(",".join, rows))
     text = "\n".join(lines)
     separators = text.count(",") + text.count("\n")
-    if separators == len(rows) * len(rows[0]) - 1 and not ('"' in text or "\r" in text or _MAYBE_FORMULA.search(text)):
+    plain = separators == len(rows) * len(rows[0]) - 1 and not any(special in text for special in '"\r=@')
+    if plain and not any(sign in text and pattern.search(text) for sign, pattern in _SIGNED_TEXT.items()):
         return lines
     return [_quoted(f"'{cell}" if _FORMULA.match(cell) else cell for cell in row) for row in rows]
 

@@ -24,10 +24,17 @@ def contraction_coefficient(force_defect: Real, exponent: Real, drop: Real) -> R
     >>> round(contraction_coefficient(0.5, 1.4, 50.0), 3)  # ci = 1, into a vacuum
     0.959
     """
+    return _smaller_root(force_defect, *_momentum_balance(exponent, drop))
+
+
+def _momentum_balance(exponent: Real, drop: Real) -> tuple[Real, Real]:
     jet = minimum(drop, perfect_critical_drop(exponent))
     flux_squared = perfect_flux_squared(exponent, jet)
     linear = exp(jet / exponent) + (exp(-jet) - exp(-drop)) / flux_squared
-    constant = -expm1(-drop) / flux_squared
+    return linear, -expm1(-drop) / flux_squared
+
+
+def _smaller_root(force_defect: Real, linear: Real, constant: Real) -> Real:
     return 2 * constant / (linear + sqrt(maximum(linear * linear - 4 * force_defect * constant, 0.0)))
 
 
@@ -47,15 +54,19 @@ def bosanquet_coefficient(force_defect: float, exponent: Real, drop: Real) -> Re
     choked_flux = perfect_flux_squared(exponent, critical)
     jet_flux = perfect_flux_squared(exponent, minimum(drop, critical))
     rise = critical_force_defect_ratio(exponent) - 1
+    terms = _momentum_balance(exponent, drop)
 
-    def coefficient(nozzle_drop: Real) -> Real:
-        momentum = perfect_flux_squared(exponent, nozzle_drop) / choked_flux * exp((nozzle_drop - critical) / exponent)
-        return minimum(contraction_coefficient(force_defect * (1 + rise * momentum), exponent, drop), 1.0)
+    def both_ways(nozzle_drop: Real) -> tuple[Real, Real]:
+        """C² by the nozzle's flux, and C by the force defect that goes with it."""
+        flux = perfect_flux_squared(exponent, nozzle_drop)
+        momentum = flux / choked_flux * exp((nozzle_drop - critical) / exponent)
+        return flux / jet_flux, minimum(_smaller_root(force_defect * (1 + rise * momentum), *terms), 1.0)
 
     def excess_flux(nozzle_drop: Real) -> Real:
-        return perfect_flux_squared(exponent, nozzle_drop) / jet_flux - coefficient(nozzle_drop) ** 2
+        squared, coefficient = both_ways(nozzle_drop)
+        return squared - coefficient * coefficient
 
-    return coefficient(root_between(excess_flux, minimum(drop, critical), 0.0 * drop, 1e-11))
+    return both_ways(root_between(excess_flux, minimum(drop, critical), 0.0 * drop, 1e-9))[1]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from fluids.flow_meter import C_Reader_Harris_Gallagher, orifice_expansibility
 from daq.flow import flags
 from daq.flow.discharge import Table, outside
 from daq.flow.element import QUARTER_PI, Element, Inlet, Passage, throat_reynolds
-from daq.flow.numeric import Real, exp, expm1, maximum, sqrt
+from daq.flow.numeric import Real, exp, expm1, sqrt
 from daq.flow.venturi import held_drop
 
 Taps = Literal["corner", "flange", "d-d2"]
@@ -40,8 +40,8 @@ class OrificePlate(Element):
     def __post_init__(self) -> None:
         _ = self._tables  # now, and not during the first scan
 
-    @property
-    def in_range(self) -> bool:
+    @cached_property
+    def _in_range(self) -> bool:
         beta = self.throat / self.pipe
         return not (outside(self.throat, (0.0125, 1)) or outside(self.pipe, (0.05, 1)) or outside(beta, (0.1, 0.75)))
 
@@ -58,8 +58,9 @@ class OrificePlate(Element):
         ideal_reynolds = throat_reynolds(ideal, self.pipe, static.viscosity)
         cd = self._coefficient(ideal_reynolds, inlet.growth)
         pipe_reynolds = cd * ideal_reynolds
+        of_cd = self._cd_uncertainty + 0.005 * (self.throat > self.pipe / 2) * (pipe_reynolds < 1e4)
         raised = (
-            flags.GEOMETRY_RANGE * (not self.in_range)
+            flags.GEOMETRY_RANGE * (not self._in_range)
             | flags.REYNOLDS_RANGE * (pipe_reynolds < self._lowest_reynolds)
             | flags.RATIO_RANGE * (outside(ratio, (_LOWEST_RATIO, 1)) & (not static.liquid))
             | flags.PAST_CRITICAL * choked
@@ -73,7 +74,7 @@ class OrificePlate(Element):
             flags=raised,
             by_type=(expansion,),
             diameter=diameter,
-            cd_uncertainty=sqrt(self._cd_uncertainty(pipe_reynolds) ** 2 + (0.035 * fall / exponent) ** 2),
+            cd_uncertainty=sqrt(of_cd * of_cd + (0.035 * fall / exponent) ** 2),
             diameter_sensitivity=2 / (1 - beta4),
         )
 
@@ -95,15 +96,16 @@ class OrificePlate(Element):
 
         return [table(self.throat * (1 + step * _GROWTH_STEP)) for step in ((-1, 0, 1) if self.expands else (0,))]
 
-    @property
+    @cached_property
     def _lowest_reynolds(self) -> float:
         beta = self.throat / self.pipe
         if self.taps == "flange":
             return max(5000.0, 170_000 * beta * beta * self.pipe)
         return 16_000 * beta * beta if beta > 0.56 else 5000.0
 
-    def _cd_uncertainty(self, pipe_reynolds: Real) -> Real:
+    @cached_property
+    def _cd_uncertainty(self) -> float:
         beta = self.throat / self.pipe
         percent = max(0.7 - beta, 0.5, 1.667 * beta - 0.5)
-        percent += 0.9 * maximum(0.75 - beta, 0.0) * max(_SMALL_PIPE - self.pipe, 0.0) / 0.0254
-        return (percent + 0.5 * (beta > 0.5) * (pipe_reynolds < 1e4)) / 100
+        percent += 0.9 * max(0.75 - beta, 0.0) * max(_SMALL_PIPE - self.pipe, 0.0) / 0.0254
+        return percent / 100

@@ -69,7 +69,8 @@ class Installation:
     def solve(self, readings: Readings) -> Solution:
         """The mass flow is NaN where there is no solution."""
         approach = cooling = last_approach = last_needed = 0.0
-        scale = minimum(readings.drop, 1.0)
+        # Where the approach adds to the measured difference, it must be known well against that difference.
+        scale = minimum(readings.drop, 1.0) if self.unread_approach else 1.0
         # The static pressure upstream of a throat tapping cannot be below that at the tapping.
         highest = readings.drop if self.total_tap and self.element.on_static_state else math.inf
         for step in range(_MAX_STEPS):

@@ -6,16 +6,15 @@ near a phase boundary, is left to the exact solver. The grid is fixed, so no res
 """
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
 from daq.flow.equation_of_state import Composition
 from daq.flow.isentrope import GAS_CONSTANT, Isentrope
-from daq.flow.numeric import Array, Real, Truth, exp, log, log1p, sqrt
+from daq.flow.numeric import Array, Real, Truth, anywhere, exp, log, log1p, sqrt
 from daq.flow.real_gas import ExactFluid, ExactIsentrope
 
 TOLERANCE = 3e-7  # of each property, at the points of the self-check
@@ -23,6 +22,7 @@ _LEVELS = (1, 2, 4)  # tiles along each side of a coarsest one
 _PRESSURE_KNEE = 1e6  # tiles are even in p below this and in ln p above, as the departure from an ideal gas is
 _PRESSURE_STEP, _TEMPERATURE_STEP, _WATER_STEP = 0.2, 0.05, 0.02
 _LEAST_SUPERHEAT = 1.01  # of T over the dew temperature, all the way to the throat
+_LARGEST_PRODUCT = 250_000  # multiplications; for more, OpenBLAS starts threads that cost more than they save
 _MOST_TILES = 10_000  # of 3 to 9 kB each
 
 _PROPERTIES = 6  # then three polynomials along the isentrope
@@ -39,7 +39,7 @@ _CHECKS = ((0.97, 0.97, 0.97, 0.37), (-0.97, -0.6, -0.97, 0.85), (0.4, -0.95, 0.
 _Key = tuple[int, int, int, int]  # level, then the place in pressure, temperature and water (−1: dry)
 
 
-def _basis(x: Real, y: Real, z: Real) -> list[Real]:
+def _basis(x: Real, y: Real, z: Real = None) -> list[Real]:
     xx, xy, yy = x * x, x * y, y * y
     cubic = [xx * x, xx * y, x * yy, yy * y]
     plane = [x * 0 + 1, x, y, xx, xy, yy, *cubic, xx * xx, xx * xy, xx * yy, xy * yy, yy * yy]
@@ -65,8 +65,9 @@ class FittedFluid:
         """In an array, a point that only the exact solver can take is NaN."""
         x, y = log1p(pressure / _PRESSURE_KNEE) / _PRESSURE_STEP, log(temperature) / _TEMPERATURE_STEP
         z = None if water is None else water / _WATER_STEP
-        values = self._columns(x, y, z) if type(x) is np.ndarray else self._values(x, y, z)
-        if values is None:
+        if type(x) is np.ndarray:
+            values: Any = self._columns(np.array([x, y] if z is None else [x, y, z]))
+        elif (values := self._values(x, y, z)) is None:
             return self._exact.isentrope(pressure, temperature, water)
         return _FittedIsentrope(self, pressure, temperature, water, values)
 
@@ -83,26 +84,34 @@ class FittedFluid:
                 return tile.dot(_basis(2 * (x * level - i) - 1, 2 * (y * level - j) - 1, across)).tolist()
         return None
 
-    def _columns(self, x: Array, y: Array, z: Array | None) -> Array:
-        places = np.stack([x, y, np.full_like(x, -1.0) if z is None else z])
-        values = np.full((len(x), _PROPERTIES + 3 * _TERMS), np.nan)
-        wanted = np.flatnonzero((np.abs(places) < 1000).all(axis=0))
-        for level in _LEVELS:
-            if not len(wanted):
-                break
-            scaled = places[:, wanted] * level
-            cells = np.floor(scaled)
-            local = 2 * (scaled - cells) - 1
-            basis = np.array(_basis(local[0], local[1], None if z is None else local[2])).T
-            missed = [wanted[:0]]
-            for rows in _groups((cells[0] * 8192 + cells[1]) * 8192 + cells[2]):
-                i, j, k = map(int, cells[:, rows][:, 0])
-                if (tile := self._tile((level, i, j, -1 if z is None else k))) is None:
-                    missed.append(wanted[rows])
-                else:
-                    values[wanted[rows]] = basis[rows] @ tile.T
-            wanted = np.concatenate(missed)
-        return np.ascontiguousarray(values.T)
+    def _columns(self, places: Array, levels: tuple[int, ...] = _LEVELS) -> Array:
+        """A row for each fitted value, from a row for each coordinate. The points are sorted by tile meanwhile."""
+        level, count = levels[0], places.shape[1]
+        usable = (np.abs(places) < 1000).all(axis=0)
+        scaled = np.where(usable, places * level, -1.0)
+        cells = np.floor(scaled)
+        keys: Real = sum(8192.0**axis * row for axis, row in enumerate(cells))
+        edges, order = [0, count], None
+        if keys.min() < keys.max():
+            order = np.argsort(keys)
+            scaled, cells = scaled.take(order, axis=1), cells.take(order, axis=1)
+            edges[1:1] = (np.flatnonzero(np.diff(keys[order])) + 1).tolist()
+        basis = np.array(_basis(*(2 * (scaled - cells) - 1)))
+        values = np.empty((_PROPERTIES + 3 * _TERMS, count))
+        for start, stop in pairwise(edges):
+            i, j, k, *_ = *map(int, cells[:, start]), -1
+            if i >= 0 and (tile := self._tile((level, i, j, k))) is not None:
+                for low, high in pairwise([*range(start, stop, _LARGEST_PRODUCT // tile.size), stop]):
+                    np.matmul(tile, basis[:, low:high], out=values[:, low:high])
+            elif i >= 0 and levels[1:]:
+                values[:, start:stop] = self._columns(scaled[:, start:stop] / level, levels[1:])
+            else:
+                values[:, start:stop] = np.nan
+        if order is None:
+            return values
+        back = np.empty_like(order)
+        back[order] = np.arange(count)
+        return values.take(back, axis=1)
 
     def _tile(self, key: _Key) -> Array | None:
         try:
@@ -120,18 +129,21 @@ class FittedFluid:
     def _fit(self, key: _Key) -> Array | None:
         humid = key[3] >= 0
         nodes = [(x, y, z) for (x, y), z in product(_NODES, _WATER_NODES if humid else (None,))]
-        samples = np.array([_sample(self._solve(key, *node)) for node in nodes])
-        tile = np.ascontiguousarray(np.linalg.solve(np.array([_basis(*node) for node in nodes]), samples).T)
-        if not np.isfinite(tile[1:]).all() or np.isnan(samples[:, 0]).std() > 0:
-            return None  # no viscosity is fine, but not on part of a tile
-        for x, y, z, along in _CHECKS:
-            exact = self._solve(key, x, y, z)
-            values = tile.dot(_basis(x, y, z if humid else None)).tolist()
+        checks = [(x, y, z if humid else None) for x, y, z, _ in _CHECKS]
+        to_tile = np.linalg.inv([_basis(*node) for node in nodes])
+        at_checks = np.array([_basis(*check) for check in checks])
+        # The cheap tests come first: the corner nearest to condensing, then the properties that need no expansion.
+        _along_isentrope(self._solve(key, *nodes[0]))
+        states, witnesses = ([self._solve(key, *place) for place in places] for places in (nodes, checks))
+        resting, expected = (np.array([_at_rest(state) for state in group]) for group in (states, witnesses))
+        if _differ(at_checks @ to_tile @ resting, expected):
+            return None
+        tile = to_tile @ np.hstack([resting, [_along_isentrope(state) for state in states]])
+        for exact, values, (*_, along) in zip(witnesses, (at_checks @ tile).tolist(), _CHECKS, strict=True):
             fitted = _FittedIsentrope(self, exact.pressure, exact.temperature, None, values)
-            drop = along * exact.critical_drop
-            if (abs(_compared(fitted, drop) / _compared(exact, drop) - 1) > TOLERANCE).any():
+            if _differ(*(_expanded(state, along * exact.critical_drop) for state in (fitted, exact))):
                 return None
-        return tile
+        return np.ascontiguousarray(tile.T)
 
     def _solve(self, key: _Key, x: float, y: float, z: float | None) -> ExactIsentrope:
         level, i, j, k = key
@@ -141,42 +153,34 @@ class FittedFluid:
         return self._exact.isentrope(max(pressure, 1e-3), temperature, water)
 
 
-def _groups(keys: Array) -> Iterator[Any]:
-    """The rows that have each key."""
-    if keys.min() == keys.max():
-        yield slice(None)
-    else:
-        order = np.argsort(keys)
-        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+def _at_rest(state: ExactIsentrope) -> list[float]:
+    compressibility = state.pressure * state.molar_mass / (state.density * GAS_CONSTANT * state.temperature)
+    return [state.viscosity, state.molar_mass, compressibility, state.exponent]
 
 
-def _sample(state: ExactIsentrope) -> list[float]:
-    """What is fitted, scaled so that it is constant for a perfect gas."""
+def _along_isentrope(state: ExactIsentrope) -> list[float]:
+    """Scaled so as to be the same at every state of a perfect gas."""
     if state.liquid or state.changes_phase(state.critical_drop):
         raise ValueError("past a phase boundary")
-    work_scale = 2 * state.pressure / state.density
     along = []
     for drop in (_ALONG * state.critical_drop).tolist():
         if not state.stays_dry(drop, _LEAST_SUPERHEAT):
             raise ValueError("near a phase boundary")
         density, cooling, work = state.expand(drop)
         thinning = math.log(state.density / density) / drop if drop else 1 / state.exponent
-        along.append((thinning, cooling, work / work_scale))
-    return [
-        state.viscosity,
-        state.molar_mass,
-        state.pressure * state.molar_mass / (state.density * GAS_CONSTANT * state.temperature),
-        state.exponent,
-        state.critical_drop,
-        state.critical_flux / math.sqrt(state.pressure * state.density),
-        *(_TO_POLYNOMIAL @ along).T.ravel(),
-    ]
+        along.append((thinning, cooling, work * state.density / (2 * state.pressure)))
+    flux = state.critical_flux / math.sqrt(state.pressure * state.density)
+    return [state.critical_drop, flux, *(_TO_POLYNOMIAL @ along).T.ravel()]
 
 
-def _compared(state: Isentrope, drop: float) -> Array:
+def _expanded(state: Isentrope, drop: float) -> Array:
     density, cooling, work = state.expand(drop)
-    at_rest = state.viscosity, state.density, state.exponent, state.critical_drop, state.critical_flux
-    return np.array([*at_rest, density, math.exp(cooling * drop), work])
+    return np.array([state.critical_drop, state.critical_flux, density, math.exp(cooling * drop), work])
+
+
+def _differ(fitted: Array, exact: Array) -> bool:
+    """A gas without a viscosity has NaN on both sides."""
+    return not np.allclose(fitted, exact, rtol=TOLERANCE, atol=0, equal_nan=True)
 
 
 class _FittedIsentrope:
@@ -198,6 +202,8 @@ class _FittedIsentrope:
         return self.density * exp(-thinning * drop), cooling, 2 * work * self.pressure / self.density
 
     def at(self, drop: Real) -> Isentrope:
+        if not anywhere(drop != 0):
+            return self
         temperature = self.temperature * exp(-self.expand(drop)[1] * drop)
         return self._fluid.isentrope(self.pressure * exp(-drop), temperature, self._water)
 

@@ -138,6 +138,8 @@ def test_humidity_is_relative_or_a_dew_point(rig):
     room = ("calc", rig, "air", "--p1", "1 atm", "--t1", "20 degC")
     relative, by_dew_point = (result_of(*room, "--humidity", text)["mass_flow"] for text in ("50 %", "9.27 degC"))
     assert relative == pytest.approx(by_dew_point, rel=1e-5)
+    _, rows = table(rig, "p1 [atm],t1 [degC],Dew point [degC]\n1,20,9.27\n", meter="air")
+    assert flows(rows) == [pytest.approx(by_dew_point)]
     assert relative < 0.998 * result_of(*room)["mass_flow"]
 
 

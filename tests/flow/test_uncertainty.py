@@ -111,6 +111,13 @@ def test_a_sonic_nozzle_follows_the_textbook_sum(keys, own):
     assert 100 * result.uncertainty / result.mass_flow == pytest.approx(math.hypot(0.2, 0.4 / 2, *own), rel=2e-3)
 
 
+@pytest.mark.parametrize(("throat", "of_cd"), [(15, 0.55), (50, 0.5), (70, 0.667)])
+def test_a_plate_has_the_uncertainty_of_its_coefficient_and_its_expansibility(throat, of_cd):
+    plate = meter(f"type: orifice_plate, taps: corner, pipe: 100 mm, throat: {throat} mm, uncertainty: {{gas: 0 %}}")
+    result = plate.flow(Conditions(1e6, 300.0, dp=2e5), {"none": {"t1": 0.0}})
+    assert 100 * result.uncertainty / result.mass_flow == pytest.approx(math.hypot(of_cd, 3.5 * 0.2 / 1.4), rel=1e-3)
+
+
 def test_the_nozzles_of_a_bank_do_not_average_their_errors_out():
     shared = f"{TOROIDAL}, uncertainty: {{throat: 0.01 mm}}"
     one = meter(f"type: sonic_nozzle, throat: 5 mm, {shared}")
