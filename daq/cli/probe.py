@@ -39,8 +39,10 @@ def probe(
     probed = asyncio.run(_probe_simulated(rig) if simulate else probe_channels(rig))
     readings = {name: channel.reading for name, channel in probed.items()}
     # As of the first reading, so that a slow instrument does not make the others look stale.
-    values = Channels(rig).condition(readings, min(reading.at_us for reading in readings.values()))
-    print("\n\n".join("\n".join(_report(rig, name, probed[name], values[name])) for name in rig.channels))
+    channels = Channels(rig)
+    values = channels.condition(readings, min(reading.at_us for reading in readings.values()))
+    reports = (_report(rig, name, probed[name], values[name], channels.ambient.value) for name in rig.channels)
+    print("\n\n".join("\n".join(report) for report in reports))
     if bad := [name for name, value in values.items() if value.value is None]:
         sys.stdout.flush()
         raise RunError(f"\n{len(bad)} of {len(values)} channels gave no value: {', '.join(bad[:20])}")
@@ -56,7 +58,9 @@ async def _probe_simulated(rig: "Rig") -> "dict[str, ProbedChannel]":
         return await probe_channels(instruments.rig)
 
 
-def _report(rig: "Rig", name: str, probed: "ProbedChannel", value: "ChannelValue") -> Iterator[str]:
+def _report(
+    rig: "Rig", name: str, probed: "ProbedChannel", value: "ChannelValue", ambient: float | None
+) -> Iterator[str]:
     from daq.acquisition.wiring import whereabouts
     from drivers.faults import MEANINGS
     from drivers.modbus.frames import ModbusRead
@@ -64,7 +68,7 @@ def _report(rig: "Rig", name: str, probed: "ProbedChannel", value: "ChannelValue
     channel = rig.channels[name]
     device = rig.devices[channel.device]
     flags = f" ({', '.join(value.flags)})" if value.flags else ""
-    yield f"{name}: {_shown(rig, name, value)}, {value.quality}{flags}"
+    yield f"{name}: {_shown(rig, name, value, ambient)}, {value.quality}{flags}"
     yield _row("from", whereabouts(rig, channel.device) + (f", point {channel.point}" if channel.point else ""))
     point = channel.modbus_point_on(device) if device.is_modbus else None
     if point:
@@ -90,14 +94,13 @@ def _row(label: str, text: str) -> str:
     return f"  {label:9} {text}"
 
 
-def _shown(rig: "Rig", name: str, value: "ChannelValue") -> str:
+def _shown(rig: "Rig", name: str, value: "ChannelValue", ambient: float | None) -> str:
     if value.value is None:
         return "no value"
     kind = rig.channel_kinds[name]
     in_si = f"{value.value:.7g} {kind.unit.si}".removesuffix(" 1")
-    if kind.unit.reference == "gauge":  # "absolute barg" would be nonsense
-        return f"{in_si} absolute"
-    own = f"{kind.unit.from_si(value.value):.7g} {kind.unit.text}".removesuffix(" 1").strip()
+    own = f"{kind.as_read(value.value, ambient):.7g} {kind.unit.text}".removesuffix(" 1").strip()
+    own += " gauge" * (kind.reference == "gauge" and kind.unit.reference is None)
     return (own if own == in_si else f"{own} = {in_si}") + " absolute" * (kind.reference in ("gauge", "absolute"))
 
 

@@ -50,6 +50,14 @@ def test_probe_shows_bytes_value_quality_time_and_every_order(tmp_path):
     assert "t1: 23.5 degC = 296.65 K, good" in out and r">+0023.5-0000" in out
 
 
+def test_probe_shows_a_gauge_channel_as_a_gauge_reads_it(tmp_path):
+    with in_a_thread(peer(replying({b"\1\3\0\2": KELLER}))) as (settings, _):
+        channels = {"p1": {"point": "p1", "reference": "gauge"}}
+        (tmp_path / "rig.yaml").write_text(rig_text(settings | PATIENT, DEVICES, channels, ambient_pressure="1 bar"))
+        out = flowdaq("probe", tmp_path / "rig.yaml").out
+    assert re.search(r"p1: 0.960700\d bar gauge = 196070.1 Pa absolute, good", out)
+
+
 def test_probe_gives_each_bad_channel_its_cause(tmp_path):
     replies = {b"\1\3\0\0": rtu(b"\1\3\2\xff\xff"), b"\1\3\0\5": rtu(b"\1\x83\2"), b"#02\r": b"\x1b[2J\r"}
     devices = {"io": {}, "adam": DEVICES["adam"] | {"timeout": "300 ms"}, "gone": {"address": 9, "timeout": "50 ms"}}
