@@ -9,6 +9,7 @@ import subprocess
 import threading
 import tty
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import pytest
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
@@ -17,15 +18,17 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from tests.support.cli import Background
 from tests.support.tools import free_port, require, wait_until
 
-# Pa, K and kg/s through a 5 mm toroidal nozzle. Computed with CoolProp 8.1 by a separate program that maximises the
-# mass flux along the isentrope.
-STATES = [(2e5, 293.15), (1e6, 293.15), (5e6, 320), (1e7, 300), (2e7, 330)]
-FLOWS = {
-    ("air", "50 mm"): [0.0091704502, 0.046200892, 0.22380364, 0.47248245, 0.90538035],
-    ("nitrogen", "20 mm"): [0.0090241388, 0.045449788, 0.21992768, 0.46324854, 0.88517021],
-    ("methane", "10 mm"): [0.0067781806, 0.034297042, 0.16893323, 0.37454323, 0.73906017],
-}
-EXPECTED = {f"{gas}{index}": flow for (gas, _), flows in FLOWS.items() for index, flow in enumerate(flows)}
+PIPES = {"air": "50 mm", "nitrogen": "20 mm", "methane": "10 mm"}
+
+
+def reference_rows(gas):
+    """Pa, K and kg/s through a 5 mm toroidal nozzle; every gas has the same states."""
+    lines = (Path(__file__).parent / "flow" / "reference" / f"real_{gas}.csv").read_text().splitlines()
+    return [tuple(map(float, line.split(",")[:3])) for line in lines[1:]]
+
+
+STATES = [row[:2] for row in reference_rows("air")]
+EXPECTED = {f"{gas}{index}": row[2] for gas in PIPES for index, row in enumerate(reference_rows(gas))}
 PRESSURES = SimDevice(1, [SimData(0, values=[p / 1e5 - 1 for p, _ in STATES], datatype=DataType.FLOAT32)])
 TEMPERATURES = SimDevice(7, [SimData(0, values=[round(t * 100) - 27315 for _, t in STATES], datatype=DataType.INT16)])
 
@@ -81,7 +84,7 @@ def rig_file(servers, broker):
         pressure = {"device": "pressures", "table": "holding", "register": 2 * index, "type": "float32"}
         temperature = {"device": "temperatures", "table": "input", "register": index, "type": "int16", "scale": 0.01}
         channels |= {f"p{index}": pressure | {"unit": "barg"}, f"t{index}": temperature | {"unit": "degC"}}
-        for gas, pipe in FLOWS:
+        for gas, pipe in PIPES.items():
             nozzle = {"type": "sonic_nozzle", "gas": gas, "throat": "5 mm", "pipe": pipe, "cd": "iso9300-2005-toroidal"}
             meters[f"{gas}{index}"] = nozzle | {"inputs": {"p1": f"p{index}", "t1": f"t{index}", "p2": "0.1 bara"}}
     return {

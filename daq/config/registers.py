@@ -51,7 +51,7 @@ class RegisterSettings(Settings):
     type: Annotated[DataType, any_case(*get_args(DataType))] | None = None
     """int16, uint16, int32, uint32, int64, uint64, float32 or float64. Registers have no default."""
     order: Annotated[str, AfterValidator(_order)] = "ABCD"
-    """The bytes as they arrive, A most significant: ABCD, CDAB, BADC or DCBA, or with 2 or 8 letters."""
+    """The sequence on the wire, with A for the highest byte: ABCD, CDAB, BADC or DCBA, or with 2 or 8 letters."""
     bit: Annotated[Integer, Field(ge=0, le=63)] | None = None
     """Reads one bit of an integer as 0 or 1; bit 0 is the least significant."""
     markers: dict[Annotated[float, PlainValidator(_raw_number)], MarkerFault] = Field(default_factory=dict)

@@ -2,7 +2,7 @@
 
     qm = Cd · A · N · C* · p0 / sqrt(R·T0/M)
 
-N is the isentropic mass flux at p2 over the flux at choking, and 1 beyond.
+N = G(p2)/G*, with G the mass flux along the isentrope; a choked nozzle has N = 1.
 """
 
 from dataclasses import dataclass

@@ -3,7 +3,7 @@
     qm = Cd · A · C* · p0 / sqrt(R·T0/M)
 
 Past the back pressure ratio r_max the flow is an estimate: that of a plain nozzle at the throat ratio r_t, with
-1 − r_t = (1 − r)(1 − r*)/(1 − r_max). This bridge is our own; it is continuous at the limit and zero at r = 1.
+1 − r_t = (1 − r)(1 − r*)/(1 − r_max). This bridge is our own; it meets the choked flow at r_max and vanishes at r = 1.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A broker inside the process, for the demo. Rigs use Mosquitto or the site's broker."""
+"""A broker inside the process, for the demo. It is not fit for a real rig."""
 
 import asyncio
 import logging

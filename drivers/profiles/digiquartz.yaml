@@ -3,8 +3,8 @@ basis: public driver
 source: public drivers and logs
 notes: >-
   The units are set in the instrument, so each channel gives its `unit`. A reply can take seconds: give the device
-  a `period` and, if you can, a port of its own, and raise its `timeout` if 3 s is too short. A unit may be streaming
-  when the port opens, so the first exchange is thrown away and the first value comes one timeout later.
+  a `period` and, if you can, a port of its own, and raise its `timeout` if 3 s is too short. In case it was left
+  sending by itself, the first exchange is thrown away and the first value comes one timeout later.
 driver: ascii
 address: 1
 timeout: 3 s

@@ -33,7 +33,7 @@ def test_flow_in_the_users_unit(unit, standard, per_kg):
     assert (result.flow, result.flow_unit) == (approx(choked_flow(7e5, 300) * per_kg), unit)
 
 
-def test_a_result_is_as_bad_as_its_worst_input():
+def test_a_result_inherits_its_inputs_quality():
     bench = Bench(nozzle_rig({"t1": {"unit": "K", "calibration": {"table": [[280, 280], [290, 290]]}}}))
     doubtful = main(bench, p1=7, t1=300)
     assert (doubtful.quality, doubtful.flags) == ("uncertain", ("t1_uncertain",))
@@ -58,7 +58,7 @@ def test_uncertainty_adds_pressure_and_half_of_temperature_in_quadrature():
     assert from_inputs == approx(0.005, 1e-3)
 
 
-def test_a_barometer_that_feeds_two_gauge_channels_is_one_source():
+def test_a_shared_barometer_moves_both_pressures_together():
     channels = {"p1": {"unit": "barg"}, "p2": {"unit": "barg"}, "t1": {"unit": "K"}}
     meters = {"main": NOZZLE | {"inputs": NOZZLE_INPUTS | {"p2": "p2"}}}
     rig = bench_rig(channels | {"baro": {"unit": "Pa", "uncertainty": "50 Pa"}}, meters=meters, ambient_pressure="baro")

@@ -20,7 +20,7 @@ devices:
 
 channels:
   # `register` is the zero-based address on the wire: 40001 in a manual is holding register 0.
-  # `order` names the bytes as they arrive: ABCD (the default), CDAB, BADC or DCBA.
+  # `order` is the byte sequence on the wire: ABCD (the default), CDAB, BADC or DCBA.
   p1:
     device: io
     table: holding
