@@ -19,14 +19,15 @@ from daq.mqtt.topics import Message, ScanMessages, status_message, topic_root
 from daq.outputs import Host
 from daq.records import Record, SessionStart
 from daq.session.state_file import StateFile
-from daq.session.waiting import happens
+from daq.session.waiting import Pace
 
 log = logging.getLogger("flowdaq")
 
 STATUS_INTERVAL = 1.0
 FIRST_RETRY, LONGEST_RETRY = 0.25, 3.0
 FAREWELL_SECONDS = 2.0
-_TICK = 0.1
+_TICK = 0.25
+_BACKFILL_TICK = 0.05  # backfill goes only as fast as its acknowledgements are taken
 _CURSOR_INTERVAL = 0.5
 _STABLE_SECONDS = 30.0  # a connection that ends sooner does not reset the back-off
 _MAX_HELD = 500
@@ -51,7 +52,7 @@ class Publisher:
         # Scans wait here for the first attempt to connect, and only for that.
         self._held: deque[tuple[Record, ScanMessages]] | None = deque()
         self._leaving = False
-        self._cursor_is_urgent = asyncio.Event()
+        self._tick_pace, self._cursor_pace = Pace(), Pace()
         self._dropped = 0
         self._error: str | None = None
 
@@ -69,7 +70,7 @@ class Publisher:
                 await self._say_farewell()
         self._leaving = True
         self._connecting.cancel()
-        self._cursor_is_urgent.set()
+        self._cursor_pace.hurry()
         await asyncio.wait([self._connecting, self._saving])
         self._release_held()
         await self._delivery.save((), final=True)
@@ -79,7 +80,7 @@ class Publisher:
         self._messages = ScanMessages(self._root, settings.qos, units, session.period, settings.publish_rate)
         self._to_come = Span(session.id, 0, END)
         self._backfill.current_session = session.id
-        self._cursor_is_urgent.set()
+        self._cursor_pace.hurry()
 
     def submit(self, record: Record) -> None:
         assert self._messages and self._to_come
@@ -92,6 +93,8 @@ class Publisher:
         if record.seq > self._to_come.first:  # dropped before they got here, during a restart of this output
             self._delivery.miss([self._to_come._replace(stop=record.seq)])
         self._to_come = Span(record.session, record.seq + 1, END)
+        self._tick_pace.after_scan()
+        self._cursor_pace.after_scan()
         for task in (self._connecting, self._saving):
             if task.done():
                 task.result()  # a defect in either must not go unnoticed
@@ -163,7 +166,7 @@ class Publisher:
         status_at = time.monotonic()
         try:
             while True:
-                await asyncio.sleep(_TICK)
+                await self._tick_pace.wait(_BACKFILL_TICK if self._delivery.missed.heads() else _TICK)
                 self._delivery.confirm(link.take_confirmed())
                 link.check()
                 if self._leaving:
@@ -174,8 +177,8 @@ class Publisher:
                     self._error = None
                     self._host.set_condition("broker", False, f"The broker at {self._address} is back")
                 # Its acknowledgement also shows that the broker is alive, and confirms scans sent at QoS 0.
-                if time.monotonic() - status_at >= STATUS_INTERVAL:
-                    status_at = time.monotonic()
+                if (since := time.monotonic() - status_at) >= STATUS_INTERVAL:
+                    status_at += since - since % STATUS_INTERVAL
                     link.send([self._status("online")])
         finally:
             backfilling.cancel()
@@ -194,8 +197,7 @@ class Publisher:
 
     async def _keep_cursor(self) -> None:
         while not self._leaving:
-            await happens(self._cursor_is_urgent, _CURSOR_INTERVAL)
-            self._cursor_is_urgent.clear()
+            await self._cursor_pace.wait(_CURSOR_INTERVAL)
             await self._delivery.save(self._pending())
 
     def _pending(self) -> Iterator[Span]:

@@ -16,7 +16,7 @@ from daq.records import Action, Event, Mode, Record, Scan, SessionStart
 from daq.service.logs import log_event
 from daq.service.slot import MakeOutput, Slot
 from daq.service.sources import OpenSource, Source, polls_alike, time_for_late_replies
-from daq.session.waiting import happens
+from daq.session.waiting import Pace, happens
 
 __all__ = ["Daemon", "MakeOutput"]
 
@@ -34,7 +34,8 @@ class Daemon:
         self.scans = 0
         self.started = asyncio.Event()  # the source and every output are open
         self.stopping = asyncio.Event()
-        self.scans_ended = asyncio.Event()
+        self.scans_ended = False
+        self.saving_pace = Pace()
         self._open_source = open_source
         self._source: Source | None = None
         self._source_entered = AsyncExitStack()
@@ -78,6 +79,10 @@ class Daemon:
 
     def stop(self) -> None:
         self.stopping.set()
+
+    def end_scans(self) -> None:
+        self.scans_ended = True
+        self.saving_pace.hurry()
 
     async def switch(
         self, rig: Rig, pipeline: Pipeline, outputs: Sequence[MakeOutput], renewed: Collection[MakeOutput]
@@ -171,7 +176,7 @@ class Daemon:
         self.stop()
         async with self._switching:
             await self._pause_scans()
-        self.scans_ended.set()
+        self.end_scans()
         self._refuse_waiting_actions()
         # Side by side, so that a silent broker does not hold up the recording's last write.
         outcomes = await asyncio.gather(
@@ -202,6 +207,7 @@ class Daemon:
         self._last_scan_at = time.monotonic()
         for slot in self._slots.values():
             slot.take(record)
+        self.saving_pace.after_scan()
         for (_, answer), event in zip(waiting, record.result.events, strict=False):
             if answer and not answer.done():
                 answer.set_result(event)

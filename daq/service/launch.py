@@ -95,7 +95,7 @@ async def serve(
         try:
             await run_until_signalled(daemon, duration, reloader.wanted.set if reloader else None)
         finally:
-            daemon.scans_ended.set()
+            daemon.end_scans()
             for task in tasks[1:]:
                 task.cancel()
             await asyncio.wait(tasks)

@@ -12,7 +12,6 @@ from daq.service.daemon import Daemon
 from daq.session.catalogue import recordings
 from daq.session.reader import SessionReader, UnreadableSession
 from daq.session.state_file import StateFile
-from daq.session.waiting import happens
 
 SAVE_INTERVAL = 0.25
 
@@ -41,7 +40,8 @@ class TotalsKeeper:
 
     async def save_until_stopped(self) -> None:
         saved_at_scan = 0
-        while not await happens(self._daemon.scans_ended, SAVE_INTERVAL):
+        while not self._daemon.scans_ended:
+            await self._daemon.saving_pace.wait(SAVE_INTERVAL)
             if (scans := self._daemon.scans) > saved_at_scan and await self._save(final=False):
                 saved_at_scan = scans
         if self._daemon.scans:

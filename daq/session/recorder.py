@@ -18,7 +18,7 @@ from daq.records import Event, Record, SessionStart
 from daq.session.catalogue import recordings, session_path
 from daq.session.header import Ending, header_for
 from daq.session.housekeeping import Housekeeper
-from daq.session.waiting import happens
+from daq.session.waiting import Pace
 from daq.session.writer import LiveFile
 
 log = logging.getLogger("flowdaq")
@@ -54,7 +54,8 @@ class Recorder:
         self._host = host
         self._sessions: deque[_Session] = deque()  # the last is the current one
         self._disk = ThreadPoolExecutor(1, "recorder")
-        self._leaving = asyncio.Event()
+        self._leaving = False
+        self._pace = Pace()
         self._housekeeper = Housekeeper(host)
         self._ordinal = self._waiting = self._room = self._written = self._dropped = 0
         self._gap: _Gap | None = None
@@ -80,7 +81,8 @@ class Recorder:
     async def __aexit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None, /
     ) -> None:
-        self._leaving.set()
+        self._leaving = True
+        self._pace.hurry()
         self._housekeeper.stop()
         with self._disk:
             await self._writing
@@ -110,6 +112,7 @@ class Recorder:
             return
         session.waiting.append(record)
         self._waiting += 1
+        self._pace.after_scan()
         if session.first_us is None:
             session.first_us = record.scan.clock_us
         rollover = session.start.rig.recording.rollover
@@ -122,7 +125,8 @@ class Recorder:
         return {"written": self._written, "queued": self._waiting, "dropped": self._dropped, "error": self._error}
 
     async def _write_until_leaving(self) -> None:
-        while not await happens(self._leaving, _WRITE_INTERVAL):
+        while not self._leaving:
+            await self._pace.wait(_WRITE_INTERVAL)
             await self._write()
 
     async def _write(self) -> None:
@@ -150,7 +154,7 @@ class Recorder:
         if self._error:
             self._error = None
             self._host.set_condition("disk", False, "Recording has resumed")
-        if self._gap and not self._leaving.is_set() and session is self._sessions[-1] and not session.broken_off:
+        if self._gap and not self._leaving and session is self._sessions[-1] and not session.broken_off:
             self._host.report(_gap_event(self._gap))
             self._gap = None
 
