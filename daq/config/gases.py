@@ -99,12 +99,12 @@ class GasSettings(Settings):
         parts = {name: equation_of_state(((name, 1.0),)) for name, _ in self.composition}
         return [name for name, pure in parts.items() if math.isnan(pure.viscosity(0.1, pure.highest_temperature))]
 
-    def build(self, viscosity: float | None, *, live: bool) -> Fluid:
+    def build(self, viscosity: float | None, *, live: bool, humid: bool = False) -> Fluid:
         if gas := self.perfect:
             return PerfectGas(gas.gamma, gas.molar_mass, viscosity or gas.viscosity or math.nan)
         fluid = FittedFluid(self.composition, viscosity)
-        if live and len(self.composition) > 1:  # a mixture's tile takes several times as long as a pure gas's
-            fluid.fit_ahead()
+        if live:
+            fluid.fit_ahead(humid)
         return fluid
 
     def __str__(self) -> str:

@@ -182,7 +182,7 @@ class GasMeterSettings(MeterBase):
     def build(self, *, live: bool) -> FlowMeter:
         setup = Installation(
             element=self.element(),
-            fluid=self.gas.build(self.viscosity, live=live),
+            fluid=self.gas.build(self.viscosity, live=live, humid=bool(self.inputs and self.inputs.humidity)),
             pipe=self.pipe,
             recovery_factor=self.recovery_factor,
             total_tap=self.p1_tap == "total",

@@ -98,7 +98,11 @@ class PowerLaw(Curve):
         return self.a - self.b * viscous - (c - d * viscous) / (1 + exp(minimum(e - reynolds / f, 700.0)))
 
     def solve(self, ideal_reynolds: Real) -> Real:
-        return fixed_point(lambda cd: self.at(cd * ideal_reynolds), self.a, 1e-9)
+        # The first terms of the solution as a series: a start that seldom needs a further step.
+        a, n = self.a, self.n
+        loss = self.b / a * maximum(a * ideal_reynolds, self.lowest_reynolds) ** -n
+        start = a * (1 - loss * (1 + n * loss * (1 + (1.5 * n + 0.5) * loss)))
+        return fixed_point(lambda cd: self.at(cd * ideal_reynolds), start, 1e-9)
 
     def __str__(self) -> str:
         text = f"{self.a:g} − {self.b:g}·Re^−{self.n:g}"

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar
 
 from daq.flow.isentrope import Isentrope
 from daq.flow.numeric import Real, Truth
@@ -10,7 +11,8 @@ from daq.flow.numeric import Real, Truth
 QUARTER_PI = math.pi / 4
 
 
-class Inlet(NamedTuple):
+@dataclass(slots=True)
+class Inlet:
     stagnation: Isentrope
     approach: Real  # ln(p0/p1)
     drop: Real  # ln(p0/p2); infinite if p2 is not known
@@ -18,7 +20,8 @@ class Inlet(NamedTuple):
     valves: tuple[Truth, ...] | None
 
 
-class Passage(NamedTuple):
+@dataclass(slots=True)
+class Passage:
     mass_flow: Real
     cd: Real
     reynolds: Real

@@ -53,7 +53,7 @@ class FlowMeter:
 
     def flow(self, conditions: Conditions, errors: InputErrors | None = None) -> FlowResult:
         bits, numbers = self._point(conditions, errors)
-        known = [number if abs(number) < math.inf else None for number in numbers]
+        known = [number if math.isfinite(number) else None for number in numbers]
         mass_flow, uncertainty, p0, t0, cd, reynolds, ratio, choked, *own = known
         quality, names = flags.decode(bits)
         by_type = dict(zip(self.setup.element.type_fields, own, strict=True))

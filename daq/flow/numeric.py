@@ -94,8 +94,10 @@ def fixed_point(function: Callable[[Real], Real], start: Real, tolerance: float)
     >>> round(fixed_point(math.cos, 1.0, 1e-12), 9)
     0.739085133
     """
-    last_x = start
-    x = last_mapped = function(start)
+    last_x, last_mapped = start, function(start)
+    if not anywhere(pending := abs(last_mapped - start) > tolerance):
+        return last_mapped
+    x = where(pending, last_mapped, start)
     for _ in range(_MAX_STEPS):
         mapped = function(x)
         pending = abs(mapped - x) > tolerance

@@ -5,7 +5,7 @@ qm = ρ(p1, T1) · u · πD²/4   Tm = T1 + Rf · (T0 − T1)
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from daq.flow import flags
@@ -86,9 +86,14 @@ class Installation:
             pending = miss > (_TOLERANCE if step < _MAX_STEPS / 2 else 100 * _TOLERANCE)
             if not anywhere(pending):
                 return Solution(inlet, passage, cooling)
-            stride = secant_step(approach, needed, last_approach, last_needed) if step else needed
+            if step:
+                stride = secant_step(approach, needed, last_approach, last_needed)
+            else:
+                # Through a choked throat a perfect gas needs this much more, to first order. It often saves a step.
+                grows = (2 - 1.5 * new_cooling) * passage.choked * (self.unread_approach > 0)
+                stride = needed * (1 + grows * needed)
             last_approach, last_needed = approach, needed
             subsonic = _LARGEST_APPROACH * perfect_critical_drop(inlet.stagnation.exponent)
             approach = clip(approach + pending * stride, TINY, minimum(subsonic, highest))
             cooling = where(pending, new_cooling, cooling)
-        return Solution(inlet, passage._replace(mass_flow=where(pending, math.nan, passage.mass_flow)), cooling)
+        return Solution(inlet, replace(passage, mass_flow=where(pending, math.nan, passage.mass_flow)), cooling)

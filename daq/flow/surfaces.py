@@ -8,6 +8,7 @@ near a phase boundary, is left to the exact solver. The grid is fixed, so no res
 import math
 from functools import lru_cache
 from itertools import pairwise, product
+from math import floor
 from typing import Any
 
 import numpy as np
@@ -71,17 +72,18 @@ class FittedFluid:
             return self._exact.isentrope(pressure, temperature, water)
         return _FittedIsentrope(self, pressure, temperature, water, values)
 
-    def fit_ahead(self) -> None:
-        """Fits the tiles for 0 to 45 °C and up to 10 MPa now, so that no scan waits for one of them."""
+    def fit_ahead(self, humid: bool) -> None:
+        """Fits the tiles for 0 to 45 °C, up to 10 MPa and 2 % of water now, so that no scan waits for one of them."""
         for i, j in product(range(12), range(112, 116)):
-            self._values(i + 0.5, j + 0.5, None)
+            self._values(i + 0.5, j + 0.5, 0.5 if humid else None)
 
     def _values(self, x: float, y: float, z: float | None) -> Any:
         for level in _LEVELS:
-            i, j, k = int(x * level // 1), int(y * level // 1), -1 if z is None else int(z * level // 1)
+            u, v = x * level, y * level
+            i, j, k = floor(u), floor(v), -1 if z is None else floor(z * level)
             if (tile := self._tile((level, i, j, k))) is not None:
                 across = None if z is None else 2 * (z * level - k) - 1
-                return tile.dot(_basis(2 * (x * level - i) - 1, 2 * (y * level - j) - 1, across)).tolist()
+                return tile.dot(_basis(2 * (u - i) - 1, 2 * (v - j) - 1, across)).tolist()
         return None
 
     def _columns(self, places: Array, levels: tuple[int, ...] = _LEVELS) -> Array:
@@ -138,12 +140,12 @@ class FittedFluid:
         resting, expected = (np.array([_at_rest(state) for state in group]) for group in (states, witnesses))
         if _differ(at_checks @ to_tile @ resting, expected):
             return None
-        tile = to_tile @ np.hstack([resting, [_along_isentrope(state) for state in states]])
+        tile: Array = to_tile @ np.hstack([resting, [_along_isentrope(state) for state in states]])
         for exact, values, (*_, along) in zip(witnesses, (at_checks @ tile).tolist(), _CHECKS, strict=True):
             fitted = _FittedIsentrope(self, exact.pressure, exact.temperature, None, values)
             if _differ(*(_expanded(state, along * exact.critical_drop) for state in (fitted, exact))):
                 return None
-        return np.ascontiguousarray(tile.T)
+        return tile.T
 
     def _solve(self, key: _Key, x: float, y: float, z: float | None) -> ExactIsentrope:
         level, i, j, k = key
