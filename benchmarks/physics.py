@@ -20,7 +20,7 @@ from daq.processing.pipeline import Pipeline
 from daq.records import Scan
 from drivers.reading import Reading
 
-_SCRIPT_POINTS = _FITTING_POINTS = 2000
+_SCRIPT_POINTS = 2000
 _AGREEMENT = 2e-5  # with the script: the gas constant differs by some ppm between equations of state
 _METERS: dict[str, dict[str, Any]] = {
     "sonic_nozzle": {},
@@ -60,7 +60,6 @@ def live_result(report: Report, effort: Effort) -> None:
     """One real-gas result with stagnation and uncertainty, beside a script that gives only C*."""
     rig, script = parse_rig(rig_text(ONE_POINT)), Script("Air")
     meter_times, scan_times = [], []
-    fitting = _cpu_each(Pipeline(rig).process, _scans(random_points(_FITTING_POINTS, effort.repeats)))
     for seed in range(effort.repeats):
         pipeline, scans = Pipeline(rig), _scans(random_points(effort.points // 50, seed))
         wired = pipeline.meters["m0"]
@@ -74,7 +73,6 @@ def live_result(report: Report, effort: Effort) -> None:
             raise Failed(f"flowdaq and the script disagree: {result}")
     script_times = script_cpu(effort.repeats)
     rows = {"The script": script_times, "A meter's result": meter_times, "A whole scan of that meter": scan_times}
-    rows[f"The first {_FITTING_POINTS} scans, which fit the surfaces"] = [fitting]
     report.table(["", "CPU per point, µs"], ([name, spread(times, 1e6)] for name, times in rows.items()))
     report.target("One live result, times faster than the script", median(script_times) / median(meter_times), "≥", 5)
 

@@ -13,6 +13,7 @@ from benchmarks.rigs import Case
 from benchmarks.trial import Trial, run_trial
 
 _ASKED_RATES = (100, 250, 1000)  # the last is the most that a rig file may ask for
+_AT_QOS_0 = "flowdaq at QoS 0"
 _MOST_DRIFT = 50.0  # ppm: an ordinary crystal's error
 
 
@@ -47,11 +48,12 @@ def _scatter(times: list[float]) -> float:
 
 def at_10_hz(report: Report, effort: Effort) -> None:
     """CPU, period, latency and memory at 10 Hz, beside the peers."""
-    pollers = [FLOWDAQ_RUN, *installed_peers(report), BARE_LOOP]
-    trials: dict[str, list[Trial]] = {poller.name: [] for poller in pollers}
+    runs = {poller.name: (poller, Case()) for poller in (FLOWDAQ_RUN, *installed_peers(report), BARE_LOOP)}
+    runs[_AT_QOS_0] = FLOWDAQ_RUN, Case(qos=0)
+    trials: dict[str, list[Trial]] = {name: [] for name in runs}
     for _ in range(effort.repeats):  # in turns, so that a slow spell of the machine falls on all
-        for poller in pollers:
-            trials[poller.name].append(run_trial(poller, Case(), effort.seconds, effort.warm_up))
+        for name, (poller, case) in runs.items():
+            trials[name].append(run_trial(poller, case, effort.seconds, effort.warm_up))
     for trial in trials[FLOWDAQ_RUN.name]:
         meter_results(trial)
     figures = {name: Figures.of(runs) for name, runs in trials.items()}

@@ -45,6 +45,7 @@ class Case(NamedTuple):
     meters: int = 1
     gas: str = "air"
     floats: int = FLOATS
+    qos: int = 1  # flowdaq's default; the others always publish at QoS 0
 
 
 # One meter with just the channels that it needs.
@@ -78,4 +79,6 @@ def rig_text(case: Case, modbus_port: int = 1, mqtt_port: int | None = None, **m
         },
         "recording": {"directory": "sessions"},
     }
-    return yaml.safe_dump(rig | ({"mqtt": {"host": "127.0.0.1", "port": mqtt_port}} if mqtt_port else {}))
+    return yaml.safe_dump(
+        rig | ({"mqtt": {"host": "127.0.0.1", "port": mqtt_port, "qos": case.qos}} if mqtt_port else {})
+    )
