@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from statistics import fmean
 
 import numpy as np
@@ -52,6 +53,8 @@ class Channel:
         self.tare = 0.0
         # Kept as the instrument's own number, so that it still means zero under another calibration.
         self.raw_zero: float | None = None
+        self.read_as: list[object] = [settings.device, settings.point, settings.table, settings.wire_address]
+        self.read_as += [f"{self.conversion.gain:.9g}", f"{self.conversion.bias:.9g}"]
         self.recent: deque[float] = deque(maxlen=_TARE_READINGS)
         self.is_plain = self.conversion.is_linear and not settings.filter and self.max_tare is None
 
@@ -231,19 +234,28 @@ class Channels:
             raise Refused(f"there is no channel '{name[:64]}'; {suggestion(name, self._channels)}")
         return self._channels[name]
 
-    def raw_zeros(self) -> dict[str, float]:
-        return {name: zero for name in self.tares if (zero := self._channels[name].raw_zero) is not None}
+    def tare_state(self) -> State:
+        tared = [self._channels[name] for name in self.tares]
+        return {
+            "tares": {channel.name: channel.raw_zero for channel in tared},
+            "tared_on": {channel.name: channel.read_as for channel in tared},
+        }
 
-    def restore_tares(self, raw_zeros: Mapping[str, float]) -> list[Event]:
-        """Returns a warning for each tare that no longer fits the rig file."""
-        dropped = []
-        for name, raw in raw_zeros.items():
-            try:
-                self._named(name).set_zero(raw)
-                self.tares[name] = self._channels[name].tare
-            except Refused:
-                dropped.append(Event("clear_tare", f"{name}: its tare no longer fits the rig file", "warning", name))
-        return dropped
+    def restore_tares(self, state: State) -> list[Event]:
+        """Says of each tare whether it still holds. It does not if the instrument's number now means something else."""
+        events = []
+        for name, raw in state["tares"].items():
+            with suppress(Refused):
+                channel = self._named(name)
+                if state.get("tared_on", {}).get(name, channel.read_as) == channel.read_as:
+                    channel.set_zero(raw)
+                    self.tares[name] = channel.tare
+                    message = f"{name} is still tared by {channel.shown(channel.tare)}"
+                    events.append(Event("tare_kept", message, "info", name, {"offset": channel.tare}))
+                    continue
+            message = f"{name}: its tare is removed, because the channel has changed in the rig file; tare it again"
+            events.append(Event("clear_tare", message, "warning", name))
+        return events
 
     def snapshot(self) -> State:
         return {

@@ -169,7 +169,7 @@ class Pipeline:
             "version": STATE_VERSION,
             "time": self._last_time,
             "totals": {name: totaliser.counters() for name, totaliser in self._totals.items()},
-            "tares": self.channels.raw_zeros(),
+            **self.channels.tare_state(),
         }
 
     def state_for_reload(self) -> State:
@@ -196,7 +196,8 @@ class Pipeline:
         self._totals |= {name: Totaliser(counters) for name, counters in state["totals"].items()}
         for name, last in state.get("last_flows", {}).items():
             self._totals[name].last = (last[0], last[1]) if last else None
-        self._notices += self.channels.restore_tares(state["tares"])
+        goes_on = "channels" in state  # from a snapshot, as if nothing had happened
+        self._notices += [e for e in self.channels.restore_tares(state) if not (goes_on and e.kind == "tare_kept")]
         self.channels.restore(state.get("channels", {}))
         if "alarms" in state:
             self._alarms.restore(state["alarms"])

@@ -16,7 +16,8 @@ Measured = tuple[float | None, str | None]
 class Sensor(Protocol):
     def measure(self, signal: float, cold_junction: float) -> Measured: ...
 
-    def signal(self, value: float, cold_junction: float) -> float: ...
+    def signal(self, value: float, cold_junction: float) -> float:
+        """NaN outside the sensor's table."""
 
 
 class Transmitter:
@@ -57,7 +58,10 @@ class Thermocouple:
             return None, "out_of_range"
 
     def signal(self, value: float, cold_junction: float) -> float:
-        return self._type.emf(self._defined(value), self._defined(cold_junction)) * 1e-3
+        try:
+            return self._type.emf(value - ZERO_CELSIUS, cold_junction - ZERO_CELSIUS) * 1e-3
+        except thermocouple_its90.RangeError:
+            return math.nan
 
     def cold_junction_sensitivity(self, value: float, cold_junction: float) -> float:
         """How far an error of 1 K at the cold junction moves the result."""
@@ -71,11 +75,12 @@ class PlatinumResistor:
     """R = R0·(1 + A·t + B·t² + C·(t − 100)·t³), with C only below 0 °C; −200 to 850 °C (IEC 60751)."""
 
     _A, _B, _C = 3.9083e-3, -5.775e-7, -4.183e-12
+    _COLDEST, _HOTTEST = -200, 850
 
     def __init__(self, at_zero: float) -> None:
         self._at_zero = at_zero
         # Half a digit of the published table, so that its first and last entries are inside.
-        self._low, self._high = self._ratio(-200) - 5e-5, self._ratio(850) + 5e-5
+        self._low, self._high = self._ratio(self._COLDEST) - 5e-5, self._ratio(self._HOTTEST) + 5e-5
 
     def measure(self, signal: float, cold_junction: float) -> Measured:
         ratio = signal / self._at_zero
@@ -84,7 +89,8 @@ class PlatinumResistor:
         return solve(self._ratio, ratio, (ratio - 1) / self._A) + ZERO_CELSIUS, None
 
     def signal(self, value: float, cold_junction: float) -> float:
-        return self._at_zero * self._ratio(value - ZERO_CELSIUS)
+        t = value - ZERO_CELSIUS
+        return self._at_zero * self._ratio(t) if self._COLDEST <= t <= self._HOTTEST else math.nan
 
     def _ratio(self, t: float) -> float:
         return 1 + self._A * t + self._B * t * t + (self._C * (t - 100) * t**3 if t < 0 else 0)

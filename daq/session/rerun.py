@@ -96,7 +96,8 @@ class Rerun:
         }
         tares = {name: state["tares"][source] for name, source in self._sources.items() if source in state["tares"]}
         # A test point begun in the session before would mix the two rig files.
-        return state | {"channels": memory, "tares": tares, "capture": None}
+        # The raw numbers are the recorded ones, so a tare holds however they are now read.
+        return state | {"channels": memory, "tares": tares, "tared_on": {}, "capture": None}
 
     def _match_channels(self) -> dict[str, str]:
         then, now, name_of_file = _wiring(self._recorded), _wiring(self.rig), self.rig.source.name

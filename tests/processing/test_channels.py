@@ -1,3 +1,4 @@
+import json
 import math
 
 import pytest
@@ -151,6 +152,16 @@ def test_the_raw_number_for_a_value_measures_as_that_value(settings):
     assert measured(settings, raw).value == approx(330.0, abs=1e-8)
 
 
+@pytest.mark.parametrize("celsius", [-9999, 1400, 6500, 9.9e37])
+@pytest.mark.parametrize(
+    "settings",
+    [{"unit": "ohm", "rtd": "pt100"}, {"unit": "mV", "thermocouple": {"type": "K", "cold_junction": "0 degC"}}],
+)
+def test_no_raw_number_stands_for_a_value_outside_the_sensors_table(settings, celsius):
+    rig = bench_rig({"x": settings})
+    assert math.isnan(Conversion(rig.channels["x"], rig.channel_kinds["x"]).raw_for(celsius + 273.15))
+
+
 @pytest.mark.parametrize("step", [0.05, 0.25])
 def test_the_filter_has_its_time_constant_at_any_rate_and_restarts_after_a_fault(step):
     bench = Bench(bench_rig({"x": {"filter": "0.5 s"}}))
@@ -188,15 +199,23 @@ def test_an_implausible_tare_is_refused_and_changes_nothing(settings, raw, targe
     assert reason in after.events[0].message
 
 
-def test_a_kept_tare_still_means_zero_under_another_calibration_or_is_dropped():
+@pytest.mark.parametrize(
+    ("change", "value", "told"),
+    [
+        ({}, 1e5, "tare_kept"),
+        ({"calibration": {"polynomial": [0.05, 1]}}, 1e5, "tare_kept"),
+        ({"unit": "bara"}, 2e3, "clear_tare"),
+        ({"unit": "kPa(g)"}, 100_020, "clear_tare"),
+        ({"register": 40}, 102e3, "clear_tare"),
+    ],
+)
+def test_a_kept_tare_holds_while_the_instruments_number_means_the_same(change, value, told):
     bench = Bench(bench_rig({"p": GAUGE}), p=0.02)
     bench.scan()
     bench.scan(Action("tare", "p"))
     state = bench.pipeline.durable_state()
-    recalibrated = Bench(bench_rig({"p": GAUGE | {"offset": 0.05}}), state)
-    assert recalibrated.scan(p=0.02).channels["p"].value == approx(1e5)
-    rewired = Bench(bench_rig({"p": {"unit": "bara"}}), state).scan(p=0.02)
-    assert (rewired.channels["p"].value, [event.kind for event in rewired.events]) == (approx(2e3), ["clear_tare"])
+    result = Bench(bench_rig({"p": GAUGE | change}), json.loads(json.dumps(state))).scan(p=0.02)
+    assert (result.channels["p"].value, [event.kind for event in result.events]) == (approx(value), [told])
 
 
 @pytest.mark.parametrize(
