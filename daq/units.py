@@ -47,7 +47,7 @@ _SPELLINGS = {
     **dict.fromkeys(("f", "°f", "degf", "fahrenheit"), "degF"),
     **dict.fromkeys(("r", "°r", "degr", "rankine"), "degR"),
     **dict.fromkeys(("k", "°k", "degk", "kelvin"), "K"),
-    **dict.fromkeys(("inh2o", "inwc", "inwg"), "inch_H2O_4C"),
+    **dict.fromkeys(("inh2o", "inwc"), "inch_H2O_4C"),
     **dict.fromkeys(("%", "%rh"), "percent"),
     **dict.fromkeys(("1", "-"), "dimensionless"),
     **dict.fromkeys(("ω", "ohm", "ohms"), "ohm"),
@@ -156,6 +156,10 @@ def _resolve(text: str) -> Unit:
         return _from_pint(_SPELLINGS[key])
     if match := _REFERENCED_PRESSURE.fullmatch(text):
         return replace(_resolve(match[1]), reference=_REFERENCES[match[2][0].lower()])
+    if key == "inwg":
+        return _resolve("inH2O(g)")
+    if match := re.search(r"\b(gr|tons?)\b", text, re.I):  # Pint would take grains and short tons
+        raise UnitError(f"'{match[1]}' is ambiguous; write g, kg, t or lb")
     if key == "mpa" and text not in ("MPa", "mPa"):
         raise UnitError(f"'{text}' is ambiguous; write MPa for megapascals")
     if not _PRODUCT.fullmatch(text):

@@ -19,6 +19,7 @@ def problems_across_sections(rig: Rig, inputs: Mapping[str, MeterInputs]) -> Ite
     for name in rig.channel_kinds:
         yield from channel_problems(rig, name)
     yield from _ambient_problems(rig, inputs)
+    yield from _standard_problems(rig)
     for meter, wired in inputs.items():
         yield from _input_problems(rig, meter, wired)
     for meter in rig.meters:
@@ -70,6 +71,17 @@ def _ambient_problems(rig: Rig, inputs: Mapping[str, MeterInputs]) -> Iterator[P
             yield Problem(("ambient_uncertainty",), "is for a constant; give the barometer's channel an `uncertainty`")
     elif not 50e3 <= rig.ambient_pressure <= 110e3:
         yield Problem(path, f"{rig.ambient_pressure / 1000:g} kPa is an unusual atmosphere; check the unit", True)
+
+
+def _standard_problems(rig: Rig) -> Iterator[Problem]:
+    standard = rig.standard
+    if not (90e3 <= standard.pressure <= 110e3 and 268 <= standard.temperature <= 305):
+        yield Problem(("standard",), f"{standard} is an unusual reference; check the units", True)
+    for name, meter in rig.meters.items() if standard.density else ():
+        own = meter.build(live=False).reference_density(101325.0, 283.15)
+        if own and standard.density and not 0.9 < standard.density / own < 1.1:
+            cause = f"applies to meter '{name}' too, whose gas has about {own:.3g} kg/m^3"
+            yield Problem(("standard", "density"), f"{cause}; give `pressure` and `temperature` instead", True)
 
 
 def _input_problems(rig: Rig, meter: str, wired: MeterInputs) -> Iterator[Problem]:

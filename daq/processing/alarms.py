@@ -118,7 +118,8 @@ def _user_rule(rig: Rig, name: str, alarm: AlarmSettings, units: Mapping[str, Fl
             if not is_flow:
                 return quantity.value
             if (per_kg := units[meter].per_kg_in(quantity.unit)) is None:
-                raise InputError(f"alarms.{name}: {meter}'s fluid has no standard volume; give a mass flow")
+                cause = f"{meter}'s fluid is no gas at {rig.standard}, so it has no standard volume"
+                raise InputError(f"{rig.source.name}: alarms.{name}: {cause}; give a mass flow")
             return quantity.number / per_kg
 
         def difference(quantity: Quantity) -> float:

@@ -124,6 +124,9 @@ def test_a_file_with_only_meters_loads_but_does_not_run():
     [
         ("    cd: 1\n", "    cd: 1\n    flow_unit: scfm\n", "scfm is taken at 101.325 kPa and 20 degC"),
         ("unit: degC", "unit: degC, uncertainty: 1 K", "uncertainty leaves out p1 and p2"),
+        ("rig: cell-3", "standard: {pressure: 14.7 bar}", "unusual reference"),
+        ("rig: cell-3", "standard: {temperature: 70 degC}", "unusual reference"),
+        ("rig: cell-3", "standard: {density: 0.166 kg/m^3}", "meter 'main' too, whose gas has about 1.25"),
         ("101.325 kPa", "1013 kPa", "unusual atmosphere"),
     ],
 )
