@@ -182,7 +182,7 @@ class Daemon:
         outcomes = await asyncio.gather(
             *(slot.close(self._crash) for slot in self._slots.values()), return_exceptions=True
         )
-        self._log_alarms_that_no_scan_carried()
+        self._log_what_no_scan_carried()
         for outcome in outcomes:
             if outcome is not None:
                 raise outcome
@@ -233,7 +233,9 @@ class Daemon:
             message = f"The reload cancelled test point '{capture.label}'; capture it again"
             self.report(Event("capture_cancelled", message, "warning", data={"label": capture.label}))
 
-    def _log_alarms_that_no_scan_carried(self) -> None:
+    def _log_what_no_scan_carried(self) -> None:
+        if self.latest and (capture := self.latest.result.capture):
+            log.warning("The stop cancelled test point '%s'; its scans so far are recorded", capture.label)
         for action, _ in self._actions:
             if action.kind == "condition" and action.data["active"]:
                 log.error("%s", action.data["message"])

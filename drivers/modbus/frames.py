@@ -137,4 +137,6 @@ class RtuRead(ModbusRead):
                 return self._wrong_length(buffer[start + 2], unanswered=True)
         if len(buffer) < 5 or has_sound_crc(buffer):
             return SILENCE  # a glitch, or another unit's late reply
-        return Failure(BAD_REPLY, "bytes came that are no frame; check the baud rate and parity", unanswered=True)
+        return Failure(
+            BAD_REPLY, "bytes came that are no frame; check the baud rate, parity and `framing`", unanswered=True
+        )
