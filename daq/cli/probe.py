@@ -86,6 +86,8 @@ def _report(
             yield from _readings_of(point, outcome[2 * (point.address - exchange.span.start) :][: point.size])
     if probed.reading.value is not None:
         yield _row("reading", f"{probed.reading.value:.9g}, before the channel's scale and unit")
+    if "implausible" in value.flags:
+        yield _row("cause", "no instrument reads so small a number; pick `order` from the orders above")
     for cause in probed.causes or [MEANINGS[fault] for fault in [probed.reading.fault] if fault]:
         yield _row("cause", cause)
 

@@ -26,6 +26,7 @@ AMBIENT_SOURCE = "ambient_pressure"  # the name of a constant ambient pressure a
 _GOOD, _UNCERTAIN, _BAD = Quality.GOOD, Quality.UNCERTAIN, Quality.BAD
 _NO_DATA = ChannelValue(None, _BAD, ("no_data",), None)
 _new = tuple.__new__  # builds a named tuple in half the time of its own constructor
+_TINY = 1e-20  # no instrument resolves this; a float with its words swapped often comes out so small
 _TARE_READINGS = 10
 _TARE_SHARE_OF_SPAN = 0.02
 _TARE_WITHOUT_SPAN = {"gauge": 5000.0, "differential": 50.0}
@@ -78,7 +79,9 @@ class Channel:
             return self._lost(flag or "out_of_range", age)
         self.recent.append(reading.value)
         value = self._smoothed(value, reading.at_us) - self.tare
-        flags = (flag,) if flag else ()
+        flags: tuple[str, ...] = (flag,) if flag else ()
+        if 0 < abs(reading.value) < _TINY:
+            flags += ("implausible",)
         if support is None:
             return ChannelValue(value, _UNCERTAIN if flags else _GOOD, flags, age)
         return self._supported(value, flags, max(age, support.age or 0), support, role)
@@ -149,7 +152,7 @@ class Channels:
             # Most channels are a straight line with a fresh reading, and are not worth a call each.
             if (reading := readings.get(name)) and (raw := reading[0]) is not None:
                 value, age_us = raw * line.gain + line.bias, clock_us - reading[1]
-                if age_us <= max_age_us and line.low <= value <= line.high:
+                if age_us <= max_age_us and line.low <= value <= line.high and not 0 < abs(raw) < _TINY:
                     values[name] = _new(ChannelValue, (value, _GOOD, (), age_us / 1e6 if age_us > 0 else 0.0))
                     continue
             values[name] = channel.value(reading, clock_us, values, self.ambient)
@@ -171,6 +174,7 @@ class Channels:
                 values, ages_us = raws * line.gain + line.bias, np.maximum(0.0 - np.array(readings.lags_us, float), 0)
             column = columns[name] = ChannelColumn(values.tolist(), (ages_us / 1e6).tolist())
             usual = (ages_us <= max_age_us) & (line.low <= values) & (values <= line.high)
+            usual &= (raws == 0) | (abs(raws) >= _TINY)
             for row in np.flatnonzero(~usual).tolist():
                 clock_us = scans.clocks_us[row]
                 column[row] = channel.value(readings.reading(row, clock_us), clock_us, {}, _NO_DATA)

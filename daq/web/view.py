@@ -11,6 +11,7 @@ from daq.records import ChannelValue, MeterResult, Record, Result
 from daq.units import NORMAL_FLOW, NORMAL_PRESSURE, STANDARD_FLOW, Unit
 from daq.web.api import operator_fields
 from drivers.faults import MEANINGS
+from drivers.modbus.points import BIT_TABLES
 
 _FLAG_MEANINGS = {
     **MEANINGS,
@@ -18,6 +19,7 @@ _FLAG_MEANINGS = {
     "no_data": "not read yet",
     "stale": "the last reading is too old",
     "out_of_range": "outside the valid range",
+    "implausible": "the number is absurdly small; check the byte order",
     "signal_low": "the signal is too low, as from a broken wire",
     "signal_high": "the signal is too high, as from a failed transmitter",
     "saturated": "the signal is past the end of its span",
@@ -62,6 +64,7 @@ def _channel_layout(rig: Rig, name: str, kind: ChannelKind) -> dict[str, Any]:
         "unit": kind.unit.text,
         "si": kind.unit.si,
         "reference": kind.reference,
+        "is_switch": channel.bit is not None or channel.table in BIT_TABLES,
         "full_scale": max(abs(kind.unit.from_si(end)) for end in ends) if ends else None,
     }
 

@@ -1,5 +1,6 @@
 import json
 import math
+import struct
 
 import pytest
 from pytest import approx
@@ -73,6 +74,13 @@ def test_a_reading_ages_and_then_goes_bad(settings):
     assert channels.condition({}, 0)["x"] == (None, "bad", ("no_data",), None)
     assert channels.condition(readings, 1_500_000)["x"] == (300, "good", (), 1.5)
     assert channels.condition(readings, 2_500_000)["x"] == (None, "bad", ("stale",), 2.5)
+
+
+@pytest.mark.parametrize("settings", [{"unit": "bara"}, GAUGE])
+def test_a_float_with_its_words_swapped_does_not_pass_for_zero(settings):
+    seven_swapped = struct.unpack(">f", bytes.fromhex("000040E0"))[0]
+    assert measured(settings, seven_swapped)[1:3] == ("uncertain", ("implausible",))
+    assert measured(settings, 0.0)[1:3] == ("good", ())
 
 
 def test_gauge_follows_the_barometer_in_value_quality_and_age():

@@ -65,6 +65,7 @@ class ChannelRow {
 
   /** An absolute pressure may span decades. Anything else passes through zero, so its scale sets the decimals. */
   #decimals(value) {
+    if (this.channel.is_switch) return 0;
     const { reference, si, full_scale: fullScale } = this.channel;
     const size = Math.abs(this.#size(value) ?? 0);
     this.#peak = Math.max(this.#peak, size);
