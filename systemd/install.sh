@@ -4,9 +4,10 @@ set -eu
 
 usage() {
     cat <<END
-usage: sudo $0 [--root DIR] [--no-program] [RIG]
+usage: sudo $0 [--root DIR] [--no-program] [--force] [RIG]
 
   RIG           the rig file to run. Leave it out to upgrade, keeping /etc/flowdaq/rig.yaml.
+  --force       replace /etc/flowdaq/rig.yaml with RIG, keeping the old one as rig.yaml.previous
   --root DIR    put the files under DIR and start nothing, to see what would be installed
   --no-program  leave /opt/flowdaq alone: flowdaq is already there, or in /usr/local/bin
   PYTHON=...    the Python to use, 3.11 or later (default: /usr/bin/python3)
@@ -20,11 +21,12 @@ fail() {
 
 here=$(cd "$(dirname "$0")" && pwd)
 python=${PYTHON:-/usr/bin/python3}
-root='' rig='' with_program=yes
+root='' rig='' force='' with_program=yes
 while [ $# -gt 0 ]; do
     case $1 in
     --root) [ -n "${2:-}" ] || fail "--root needs a folder"; root=$(realpath -m "$2"); shift ;;
     --no-program) with_program='' ;;
+    --force) force=yes ;;
     -h | --help) usage; exit ;;
     -*) usage >&2; exit 2 ;;
     *) [ -z "$rig" ] || fail "give one rig file"; rig=$1 ;;
@@ -38,8 +40,10 @@ umask 022
 [ -n "$root" ] || [ "$(id -u)" -eq 0 ] || fail "run it with sudo"
 [ -n "$rig" ] || [ -f "$etc/rig.yaml" ] || fail "name the rig file to run; \`flowdaq init\` writes one"
 [ -z "$rig" ] || [ -f "$rig" ] || fail "$rig: there is no such file"
+replace=''
 if [ -n "$rig" ] && [ -f "$etc/rig.yaml" ] && ! cmp -s "$rig" "$etc/rig.yaml"; then
-    fail "$etc/rig.yaml exists and differs; edit that one, or move it away first"
+    [ -n "$force" ] || fail "$etc/rig.yaml exists and differs; edit that one, or add --force to replace it"
+    replace=yes
 fi
 
 if [ -n "$with_program" ]; then
@@ -60,6 +64,7 @@ install -D -m 644 "$here/flowdaq.modules" "$root/etc/modules-load.d/flowdaq.conf
 mkdir -p "$etc" "$root/var/lib/flowdaq/sessions"
 # /etc is read-only to the service, so `sessions` beside the rig file leads to its state directory.
 [ -e "$etc/sessions" ] || ln -sfn ../../var/lib/flowdaq/sessions "$etc/sessions"
+[ -z "$replace" ] || mv "$etc/rig.yaml" "$etc/rig.yaml.previous"
 if [ -n "$rig" ] && [ ! -f "$etc/rig.yaml" ]; then
     install -m 644 "$rig" "$etc/rig.yaml"
     if [ -d "$(dirname "$rig")/profiles" ]; then

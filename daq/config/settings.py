@@ -27,6 +27,8 @@ from daq.units import Quantity, Unit, parse_quantity, parse_unit
 
 KeyPath = tuple[str | int, ...]
 
+_NO_VALUE = "has no value; give one (in quotes if it starts with '#'), or remove the key"
+
 
 class Problem(NamedTuple):
     path: KeyPath
@@ -68,10 +70,13 @@ class Settings(BaseModel):
 def _reworded(errors: list[ErrorDetails], known: list[str]) -> list[InitErrorDetails]:
     unknown = [str(error["loc"][0]) for error in errors if error["type"] == "extra_forbidden"]
     mistyped = {(likely_word(key, known),) for key in unknown}
+    holders = {error["loc"][:depth] for error in errors for depth in range(len(error["loc"]))}
     reworded: list[InitErrorDetails] = []
     for error in errors:
         if error["type"] == "missing" and error["loc"] in mistyped:
             continue  # one slip, one message
+        if error["type"] == "too_short" and error["loc"] in holders:
+            continue  # short only because an item was refused
         message = f"unknown key; {suggestion(str(error['loc'][0]), known)}" if _is_extra(error) else describe(error)
         problem = PydanticCustomError("problem", "{message}", {"message": message})
         location = error["loc"]
@@ -97,7 +102,7 @@ def describe(error: ErrorDetails) -> str:
     if kind == "union_tag_not_found":
         return f"{context['discriminator']} is required; add it"
     if given is None:
-        return "has no value; give one, or remove the key"
+        return _NO_VALUE
     if kind in ("literal_error", "enum", "union_tag_invalid"):
         word = str(context.get("tag", given))[:60]
         choices = re.findall(r"[^\s,']+", (context.get("expected") or context["expected_tags"]).replace(" or ", " "))
@@ -107,12 +112,16 @@ def describe(error: ErrorDetails) -> str:
     if kind in ("tuple_type", "list_type"):
         return "expected a list, such as [a, b]"
     shown = f"'{given[:60]}'" if isinstance(given, str) else "this"
-    return re.sub(r"^(Input|Value|String|Tuple|List)", lambda _: shown, error["msg"]).split(", unable to")[0]
+    return (
+        re.sub(r"^(Input|Value|String|Tuple|List)", lambda _: shown, error["msg"])
+        .split(", unable to")[0]
+        .replace(" after validation", "")
+    )
 
 
 def scalar_text(value: Any) -> str:
     if value is None:
-        raise ValueError("has no value; give one, or remove the key")
+        raise ValueError(_NO_VALUE)
     if isinstance(value, dict | list):
         raise ValueError("expected a single value, not a list or keys")
     return str(value)

@@ -70,6 +70,12 @@ def test_the_unchanged_file_is_clean():
         ("unit: degC", "unit: degC, uncertainty: 1 bar", "11: channels.t1.uncertainty", "does not fit"),
         ("unit: degC", "unit: degC, rtd: pt100", "11: channels.t1.unit", "gives a resistance"),
         ("unit: degC", "unit: degC, calibration: {table: [[0, 0], [1, -1]]}", "11: channels.t1.calibration", "rise"),
+        (
+            "unit: degC",
+            "unit: degC, calibration: {polynomial: [0, x]}",
+            "11: channels.t1.calibration.polynomial[1]",
+            "number",
+        ),
         ("scale: 0.1", "scale: 0", "11: channels.t1.scale", "hide the reading"),
         ("scale: 0.1", "scale: nan", "11: channels.t1.scale", "finite"),
         ("sonic_nozzle", "sonic", "14: meters.main.type", "sonic_nozzle"),

@@ -125,6 +125,11 @@ def test_the_installer_lays_out_a_working_service_and_never_overwrites_a_rig_fil
     installed = root / re.search(r"ExecStart=.* flowdaq run /(\S+)", unit)[1]
     assert installed.read_text() == rig_text()
     assert (installed.parent / "profiles").is_dir()
+    assert install("--force", rig).returncode == 0
+    assert (installed.read_text(), installed.with_suffix(".yaml.previous").read_text()) == (
+        rig_text(rate=1),
+        rig_text(),
+    )
     assert flowdaq("run", installed, "--simulate", "--duration", "0.5").status == 0
     assert list((root / "var/lib/flowdaq/sessions").glob("cell-*.sqlite"))
     users = subprocess.run([require("systemd-sysusers"), "--root", root, "--dry-run"], capture_output=True, text=True)
