@@ -16,7 +16,7 @@ from daq.config.settings import describe
 from daq.errors import InputError
 from daq.flow.flags import decode
 from daq.messages import flow_fields
-from daq.processing.calculator import GIVEN_KINDS, Calculator, Given
+from daq.processing.calculator import GIVEN_KINDS, Calculator, Given, spelled_out
 from daq.units import NORMAL_FLOW, STANDARD_FLOW, Unit, UnitError, parse_quantity
 
 Value = float | str  # a number in SI, or text with its unit
@@ -62,7 +62,7 @@ class Meter:
 
     @classmethod
     def from_rig(cls, path: str | PathLike[str], name: str) -> Self:
-        """Also takes the rig's `standard`, its ambient pressure and its channels' uncertainties."""
+        """Also takes the rig's `standard`, its ambient pressure, a constant p2 and its channels' uncertainties."""
         meter = cls.__new__(cls)
         meter._calculator = Calculator(load_rig(Path(path)), name)
         return meter
@@ -149,7 +149,7 @@ def _given(columns: bool = False, /, **values: Any) -> dict[str, Given]:
 def _read(role: str, value: Any, columns: bool) -> Given:
     try:
         if isinstance(value, str):
-            quantity = parse_quantity(value, *_KINDS[role])
+            quantity = parse_quantity(spelled_out(role, value), *_KINDS[role])
             return Given(quantity.number, quantity.unit)
         return Given(np.asarray(value, float) if columns else float(value), Unit(_KINDS[role][0], _KINDS[role][0]))
     except UnitError as error:

@@ -40,8 +40,10 @@ def calc(
     elif as_json:
         raise InputError("--table prints CSV; leave out --json")
     calculator = load_calculator(rig, meter)
+    note_unusual_ambient(given)
     opened = options.open_valves(calculator, valves)
     if table is None:
+        note_assumptions(calculator, given, opened)
         print_point(calculator, given, opened, as_json=as_json)
     else:
         from daq.cli.calc_table import print_table
@@ -66,8 +68,26 @@ def load_calculator(rig: Path, meter: str) -> "Calculator":
     return calculator
 
 
+def note_unusual_ambient(given: dict[str, "Given"]) -> bool:
+    """Whether there was one; the first, if there are several readings."""
+    import numpy as np
+
+    from daq.config.checks import USUAL_ATMOSPHERE
+
+    if "ambient" not in given or given["ambient"].unit.reference not in (None, "absolute"):
+        return False
+    number, unit = given["ambient"]
+    pressures, (low, high) = np.atleast_1d(unit.to_si(number)), USUAL_ATMOSPHERE
+    unusual = pressures[(pressures < low) | (pressures > high)]
+    if unusual.size:
+        note(f"warning: ambient: {unusual[0] / 1000:g} kPa is an unusual atmosphere; check the unit")
+    return bool(unusual.size)
+
+
 def note_assumptions(calculator: "Calculator", given: dict[str, "Given"], valves: Any) -> None:
     """Of what the live meter measures and this calculation was not told."""
+    if calculator.assumed_p2(given) is not None:
+        note(f"note: no p2 or dp is given, so p2 is taken from the rig file: {calculator.sources['p2']}")
     humidity = calculator.sources.get("humidity") or calculator.sources.get("dew_point")
     if isinstance(humidity, str) and "humidity" not in given:
         note("note: no humidity is given, so the air is taken as dry")
@@ -89,7 +109,6 @@ def print_point(
     from daq.messages import flow_fields
 
     result = calculator.flow(given, valves)
-    note_assumptions(calculator, given, valves)
     if as_json:
         print(orjson.dumps(sized | flow_fields(result, calculator.units)).decode())
     else:

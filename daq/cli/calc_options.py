@@ -15,7 +15,10 @@ P1Option = Annotated[
     str | None, typer.Option("--p1", metavar="Q", help='Upstream pressure, such as "6 barg". A plain unit is absolute.')
 ]
 T1Option = Annotated[str | None, typer.Option("--t1", metavar="Q", help='What the probe reads, such as "20 degC".')]
-P2Option = Annotated[str | None, typer.Option("--p2", metavar="Q", help="Downstream pressure, or `ambient`.")]
+P2Option = Annotated[
+    str | None,
+    typer.Option("--p2", metavar="Q", help="Downstream pressure, or `ambient`. Left out: the rig file's, if constant."),
+]
 DpOption = Annotated[str | None, typer.Option("--dp", metavar="Q", help="p1 − p2, in place of `--p2`.")]
 HumidityOption = Annotated[
     str | None, typer.Option("--humidity", metavar="Q", help='For air: relative ("50 %") or a dew point ("5 degC").')
@@ -44,13 +47,12 @@ def quantity_option(option: str, text: str, *si: str) -> "Given":
 
 
 def given_options(**options: str | None) -> dict[str, "Given"]:
-    from daq.processing.calculator import GIVEN_KINDS
+    from daq.processing.calculator import GIVEN_KINDS, spelled_out
 
     given = {}
     for role, text in options.items():
         if text is not None:
-            is_ambient = role in ("p1", "p2") and text.strip().lower() == "ambient"
-            given[role] = quantity_option(role, "0 kPa(g)" if is_ambient else text, *GIVEN_KINDS[role])
+            given[role] = quantity_option(role, spelled_out(role, text), *GIVEN_KINDS[role])
     return given
 
 

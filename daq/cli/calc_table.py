@@ -12,18 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from daq.cli.calc import note_assumptions
+from daq.cli.calc import note_assumptions, note_unusual_ambient
 from daq.cli.session_common import note, progress
 from daq.errors import InputError
 from daq.flow import flags
 from daq.flow.contract import FlowColumns
 from daq.flow.numeric import Array
 from daq.processing.calculator import GIVEN_KINDS, Calculator, Given, explained
-from daq.tables.headings import Column
+from daq.tables.headings import Column, is_unit
 from daq.tables.reader import Chunk, Table, open_table
 from daq.units import Unit
 
 MOST_REPORTED_ROWS = 100
+_MOST_NAMED_COLUMNS = 30
 
 _EXAMPLE_UNITS = {"p1": "psia", "t1": "degC", "p2": "psia", "dp": "kPa", "humidity": "%", "ambient": "kPa"}
 _VALVE_WORDS = {"true": "1", "on": "1", "open": "1", "false": "0", "off": "0", "shut": "0", "closed": "0"}
@@ -47,12 +48,15 @@ def print_table(calculator: Calculator, path: Path, fixed: dict[str, Given], val
             calculator.conditions(sample)
         except InputError as error:
             raise table.error(str(error)) from None
+        _note_columns(table, layout)
         note_assumptions(calculator, sample, layout.valves or valves)
         print(_passed_through([[column.heading for column in table.columns] + _result_headings(calculator, table)])[0])
         bad = unreadable = done = 0
+        ambient_noted = "ambient" in fixed
         with progress("Calculating", path.stat().st_size or None, shown=not sys.stdout.isatty()) as advance:
             for chunk in table.chunks():
-                results, problems = _calculate(calculator, table, chunk, layout, fixed, valves)
+                results, given, problems = _calculate(calculator, table, chunk, layout, fixed, valves)
+                ambient_noted = ambient_noted or note_unusual_ambient(given)
                 sys.stdout.write(_rows(calculator, chunk, results))
                 failed = np.flatnonzero(results.flag_bits & flags.BAD_FLAGS).tolist()
                 for index in failed[: max(0, MOST_REPORTED_ROWS - bad)]:
@@ -73,8 +77,8 @@ def _reading_columns(calculator: Calculator, table: Table, fixed: dict[str, Give
         found["humidity"] = dew_point
     if "humidity" not in calculator.settings.accepted_inputs():
         found.pop("humidity", None)
-    if "ambient" in found and not _is_pressure(table, found["ambient"]):
-        del found["ambient"]  # the room's temperature, perhaps
+    if "ambient" in found and is_unit(found["ambient"].unit or "", "K"):
+        del found["ambient"]  # the room's temperature
     if {"p2", "dp"} <= found.keys() and (unused := {"p2", "dp"} - calculator.sources.keys()) != {"p2", "dp"}:
         found = {role: column for role, column in found.items() if role not in unused}
     readings = {}
@@ -93,11 +97,17 @@ def _reading_columns(calculator: Calculator, table: Table, fixed: dict[str, Give
     return readings
 
 
-def _is_pressure(table: Table, column: Column) -> bool:
-    try:
-        return table.unit(column, "Pa") is not None
-    except InputError:
-        return False
+def _note_columns(table: Table, layout: _Layout) -> None:
+    """A misspelt heading would otherwise go unseen."""
+
+    def listed(columns: list[Column]) -> str:
+        more = f" and {len(columns) - _MOST_NAMED_COLUMNS} more" if len(columns) > _MOST_NAMED_COLUMNS else ""
+        return ", ".join(repr(column.heading[:40]) for column in columns[:_MOST_NAMED_COLUMNS]) + more
+
+    used = [*(column for column, _ in layout.readings.values()), *filter(None, layout.valves or ())]
+    positions = {column.position for column in used}
+    others = [column for column in table.columns if column.position not in positions]
+    note(f"note: columns used: {listed(used)}; passed through unused: {listed(others) or 'none'}")
 
 
 def _valve_columns(calculator: Calculator, table: Table, fixed: Sequence[bool] | None) -> list[Column | None] | None:
@@ -114,7 +124,7 @@ def _valve_columns(calculator: Calculator, table: Table, fixed: Sequence[bool] |
 
 def _calculate(
     calculator: Calculator, table: Table, chunk: Chunk, layout: _Layout, fixed: dict[str, Given], valves: Any
-) -> tuple[FlowColumns, dict[int, str]]:
+) -> tuple[FlowColumns, dict[str, Given], dict[int, str]]:
     problems = dict(chunk.problems)
 
     def read(column: Column, rows: Chunk = chunk) -> Array:
@@ -133,7 +143,7 @@ def _calculate(
         p1 = np.broadcast_to(conditions.p1, len(chunk.rows)).copy()
         p1[list(problems)] = np.nan
         errors = calculator.errors(conditions, given)
-    return calculator.meter.flow_columns(conditions._replace(p1=p1), errors), problems
+    return calculator.meter.flow_columns(conditions._replace(p1=p1), errors), given, problems
 
 
 def _result_headings(calculator: Calculator, table: Table) -> list[str]:

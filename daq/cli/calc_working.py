@@ -73,11 +73,10 @@ def _states(calculator: Calculator, conditions: ConditionColumns, solution: Solu
     yield row("Stagnation (0)", stagnation)
     yield ""
     if setup.pipe:
-        velocity = solution.passage.mass_flow / (static.density * QUARTER_PI * setup.pipe**2)
+        pipe = setup.pipe * solution.inlet.pipe_growth
+        velocity = solution.passage.mass_flow / (static.density * QUARTER_PI * pipe**2)
         mach = velocity / math.sqrt(static.exponent * static.pressure / static.density)
-        yield _line(
-            "Approach velocity", f"{velocity:.5g} m/s (Mach {mach:.4g}) in a pipe of {setup.pipe * 1000:.7g} mm"
-        )
+        yield _line("Approach velocity", f"{velocity:.5g} m/s (Mach {mach:.4g}) in a pipe of {pipe * 1000:.7g} mm")
     else:
         yield _line("Approach velocity", "0 (no `pipe`: fed from a plenum)")
     yield _line("Molar mass M", f"{stagnation.molar_mass * 1000:.7g} g/mol")
@@ -94,8 +93,9 @@ def _throat(
     calculator: Calculator, conditions: ConditionColumns, solution: Solution, result: FlowResult
 ) -> Iterator[str]:
     settings, (inlet, passage, _) = calculator.settings, solution
+    pipe = (settings.pipe or 0.0) * inlet.pipe_growth
     if isinstance(settings, ThroatSettings):
-        beta = f", β = {passage.diameter / settings.pipe:.5g}" if settings.pipe else ""
+        beta = f", β = {passage.diameter / pipe:.5g}" if pipe else ""
         area = QUARTER_PI * passage.diameter**2
         yield _line("Throat", f"d = {passage.diameter * 1000:.7g} mm, A = {area * 1e6:.7g} mm²{beta}")
     else:
@@ -106,7 +106,7 @@ def _throat(
         yield _line("Throat Reynolds number Re", f"{result.reynolds:.6g}")
     if settings.type == "orifice_plate":
         viscosity = inlet.stagnation.at(inlet.approach).viscosity
-        yield _line("Pipe Reynolds number", f"{throat_reynolds(passage.mass_flow, settings.pipe, viscosity):.6g}")
+        yield _line("Pipe Reynolds number", f"{throat_reynolds(passage.mass_flow, pipe, viscosity):.6g}")
     curves = dict.fromkeys(str(curve) for curve in settings.curves() if curve.needs_reynolds)
     yield _line("Discharge coefficient Cd", f"{result.cd:.7g}" + (f" (from {'; '.join(curves)})" if curves else ""))
     if result.pressure_ratio is not None:

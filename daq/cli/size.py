@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import calc_options as options
-from daq.cli.calc import load_calculator, print_point
+from daq.cli.calc import load_calculator, note_assumptions, note_unusual_ambient, print_point
 from daq.cli.common import RigArgument
 from daq.errors import InputError
 
@@ -41,6 +41,8 @@ def size(
     wanted = options.quantity_option("flow", flow, "kg/s", STANDARD_FLOW, NORMAL_FLOW)
     calculator = load_calculator(rig, meter)
     mass_flow, opened = calculator.mass_flow(wanted), options.open_valves(calculator, valves)
+    note_unusual_ambient(given)
+    note_assumptions(calculator, given, opened)
     if solve is Unknown.THROAT:
         found = calculator.size_throat(mass_flow, given)
         calculator = calculator.with_throat(found)

@@ -10,6 +10,8 @@ from daq.config.rig import Rig
 from daq.config.settings import KeyPath, Problem
 from daq.units import STANDARD_FLOW, Quantity, kind_of
 
+USUAL_ATMOSPHERE = (50e3, 110e3)
+
 _INPUT_KINDS = {"p1": ("Pa",), "t1": ("K",), "p2": ("Pa",), "dp": ("Pa",), "humidity": ("1", "K")}
 
 
@@ -69,7 +71,7 @@ def _ambient_problems(rig: Rig, inputs: Mapping[str, MeterInputs]) -> Iterator[P
             yield Problem(path, f"channel '{rig.ambient_pressure}' is no absolute pressure; name a barometer's channel")
         if rig.ambient_uncertainty is not None:
             yield Problem(("ambient_uncertainty",), "is for a constant; give the barometer's channel an `uncertainty`")
-    elif not 50e3 <= rig.ambient_pressure <= 110e3:
+    elif not USUAL_ATMOSPHERE[0] <= rig.ambient_pressure <= USUAL_ATMOSPHERE[1]:
         yield Problem(path, f"{rig.ambient_pressure / 1000:g} kPa is an unusual atmosphere; check the unit", True)
 
 
@@ -136,6 +138,11 @@ def _meter_problems(rig: Rig, name: str) -> Iterator[Problem]:
     if 0 < len(silent) < len(measured):
         message = f"its uncertainty leaves out {' and '.join(silent)}; give each input's channel an `uncertainty`"
         yield Problem((*path, "inputs"), message, True)
+    if len(silent) < len(measured) and meter.lacks_cd_uncertainty():
+        remedy = "add `uncertainty: {cd: ...}`, or `{calibration: ...}` for a flow calibration"
+        yield Problem(
+            path, f"its uncertainty leaves out the discharge coefficient, often its largest term; {remedy}", True
+        )
 
 
 def _alarm_problems(rig: Rig, name: str, alarm: AlarmSettings) -> Iterator[Problem]:

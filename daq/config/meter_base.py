@@ -67,13 +67,16 @@ def _plausible_expansion(coefficient: float) -> float:
 Bore = Annotated[Length, AfterValidator(_plausible_bore)]
 Share = Annotated[Fraction, AfterValidator(_small_share)]
 ShareOrLength = Annotated[Quantity, PlainValidator(_share_or_length)]
+Expansivity = Annotated[float, in_si("1/K", allow_zero=True), AfterValidator(_plausible_expansion)]
 
 
 class ExpansionSettings(Settings):
-    coefficient: Annotated[float, in_si("1/K", allow_zero=True), AfterValidator(_plausible_expansion)]
-    """Linear, such as 16 ppm/K."""
+    coefficient: Expansivity
+    """The throat's, linear, such as 16 ppm/K."""
+    pipe_coefficient: Expansivity | None = None
+    """The pipe's. Left out: the pipe keeps its bore."""
     reference_temperature: Temperature = 293.15
-    """At which the throat was measured."""
+    """At which the diameters were measured."""
 
 
 class MeterUncertaintySettings(Settings):
@@ -125,7 +128,7 @@ class GasMeterSettings(MeterBase):
     p1_tap: Annotated[Literal["static", "total"], any_case("static", "total")] = "static"
     """`total` if p1 comes from an impact tube."""
     expansion: ExpansionSettings | None = None
-    """Thermal expansion of the throat, at the temperature t1."""
+    """Thermal expansion of the throat and the pipe, at the temperature t1."""
     isentropic_exponent: Annotated[float, Field(ge=1, le=10)] | None = None
     """Pins the exponent with which a certificate was reduced."""
     viscosity: Viscosity | None = None
@@ -149,6 +152,14 @@ class GasMeterSettings(MeterBase):
 
     def needs_reynolds(self) -> bool:
         return any(curve.needs_reynolds for curve in self.curves())
+
+    def method_states_uncertainty(self) -> bool:
+        """Of the discharge coefficient."""
+        return bool(self.curves()) and all(curve.uncertainty for curve in self.curves())
+
+    def lacks_cd_uncertainty(self) -> bool:
+        stated = self.uncertainty
+        return stated.cd is None and stated.calibration is None and not self.method_states_uncertainty()
 
     def meant_for_liquid(self) -> bool | None:
         """None if either phase will do."""
@@ -187,6 +198,7 @@ class GasMeterSettings(MeterBase):
             recovery_factor=self.recovery_factor,
             total_tap=self.p1_tap == "total",
             expansion_coefficient=self.expansion.coefficient if self.expansion else 0.0,
+            pipe_expansion_coefficient=(self.expansion.pipe_coefficient or 0.0) if self.expansion else 0.0,
             expansion_reference=self.expansion.reference_temperature if self.expansion else 0.0,
             liquid=self.meant_for_liquid(),
         )

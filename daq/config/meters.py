@@ -1,7 +1,7 @@
 """The settings of each type of meter."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -40,7 +40,14 @@ class _ChokeLimit(Settings):
 
 class _EitherPhase(GasMeterSettings):
     phase: Annotated[Literal["gas", "liquid"], any_case("gas", "liquid")] | None = None
-    """What the fluid must be; the other phase is then `bad`. Left out: either."""
+    """What the fluid must be; the other phase is then `bad`. Left out: either, but `gas` for steam."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _steam_is_a_gas(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("phase") is None and str(keys.get("gas")).strip().lower() == "steam":
+            return keys | {"phase": "gas"}
+        return keys
 
     def meant_for_liquid(self) -> bool | None:
         return None if self.phase is None else self.phase == "liquid"
@@ -111,6 +118,9 @@ class OrificePlateSettings(_OneThroat, _EitherPhase):
     """Where the pressure tappings are."""
 
     def needs_reynolds(self) -> bool:
+        return True
+
+    def method_states_uncertainty(self) -> bool:
         return True
 
     def element(self) -> Element:

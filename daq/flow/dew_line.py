@@ -34,6 +34,7 @@ class DewLine:
         self._feed = fractions / fractions.sum()
         with np.errstate(all="ignore"):
             self._temperatures = self._trace()
+        self.warmest = float(self._temperatures.max())
 
     def is_gas(self, pressure: float, temperature: float) -> bool:
         dry = temperature > np.interp(math.log(pressure), _LOG_PRESSURES, self._temperatures)

@@ -17,7 +17,9 @@ class Inlet:
     approach: Real  # ln(p0/p1)
     drop: Real  # ln(p0/p2); infinite if p2 is not known
     growth: Real  # of the throat's diameter with temperature
+    pipe_growth: Real
     valves: tuple[Truth, ...] | None
+    water: Real  # the mole fraction of vapour in humid air, or None
 
 
 @dataclass(slots=True)

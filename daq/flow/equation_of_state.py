@@ -5,17 +5,23 @@ inside the dome. Its states are not thread-safe, so each object here belongs to 
 """
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from daq.flow.dew_line import Component, DewLine
+from daq.flow.dome import Dome, SaturationCurve
 from daq.flow.library import coolprop
 
 Composition = tuple[tuple[str, float], ...]  # CoolProp's names, and mole fractions
 
 # A solid's vapour pressure falls faster than the liquid's: by about 1.7 for carbon dioxide, less for most others.
 _SUBLIMATION_STEEPNESS = 1.7
+_CRITICAL_SLOPE = 7.0  # d ln p / d ln T of the vapour pressure at the critical point, roughly, for any fluid
 _TRACE = 1e-9  # kg/m³: a density at which any fluid is an ideal gas
+_DOME_STEPS = 100
+_PATH_STEPS = 12  # at which a mixture's expansion is compared with its dew line
 
 
 class Point(NamedTuple):
@@ -32,6 +38,11 @@ class Point(NamedTuple):
     def grueneisen(self) -> float:
         """d ln T / d ln ρ along an isentrope."""
         return self.dp_dt / (self.density * self.cv)
+
+    @property
+    def stiffness(self) -> float:
+        """d ln p / d ln ρ at constant temperature: 1 for an ideal gas, and 0 at the critical point."""
+        return self.density * self.dp_drho / self.pressure
 
     @property
     def sound_speed_squared(self) -> float:
@@ -84,7 +95,10 @@ class EquationOfState:
         library, state, triple = coolprop(), self._state, self._state.Ttriple()
         if temperature >= triple:
             subcritical = min(temperature, 0.9995 * state.T_critical())
-            return float(state.saturation_ancillary(library.iP, 1, library.iT, subcritical))
+            fitted = float(state.saturation_ancillary(library.iP, 1, library.iT, subcritical))
+            if math.isnan(fitted):  # for a few fluids CoolProp's fit ends short of the critical point
+                return float(state.p_critical()) * math.exp(_CRITICAL_SLOPE * (1 - state.T_critical() / temperature))
+            return fitted
         at_triple = self._vapour_pressure(triple)
         slope = math.log(self._vapour_pressure(1.01 * triple) / at_triple) / (1 - 1 / 1.01)
         return at_triple * math.exp(_SUBLIMATION_STEEPNESS * slope * (1 - triple / temperature))
@@ -100,6 +114,30 @@ class EquationOfState:
             return False
         dense = point.density > self._state.rhomass_critical()
         return bool(dense == self.is_gas(point.pressure, point.temperature))
+
+    def splits_on_the_way(self, start: Point, end: Point, between: Callable[[float], Point]) -> bool:
+        """Whether an isentrope has two phases anywhere. `between` gives its point at a share of the way."""
+        return _dome(self._state.name()).is_entered(start.entropy, start.pressure, end.pressure)
+
+
+@lru_cache(maxsize=64)
+def _dome(fluid: str) -> Dome:
+    library, state = coolprop(), _single_phase_state(fluid)
+    pure, critical, triple = EquationOfState(state), state.T_critical(), state.Ttriple()
+    # Closer together towards the top, where the dome is flat.
+    depths = (0.001 + (0.999 - triple / critical) * (step / _DOME_STEPS) ** 2 for step in range(_DOME_STEPS, -1, -1))
+    temperatures = [max(critical * (1 - depth), triple) for depth in depths]
+    top = pure.point(state.rhomass_critical(), critical)
+
+    def curve(quality: int) -> SaturationCurve:
+        states, keys = [(top.pressure, top.entropy)], (library.iP, library.iDmolar)
+        for temperature in temperatures:
+            with suppress(ValueError):  # past the end of CoolProp's fits
+                pressure, moles = (state.saturation_ancillary(key, quality, library.iT, temperature) for key in keys)
+                states.append((pressure, pure.point(moles * pure.molar_mass, temperature).entropy))
+        return SaturationCurve(sorted(states))
+
+    return Dome(liquid=curve(0), vapour=curve(1))
 
 
 @lru_cache(maxsize=64)
@@ -143,6 +181,11 @@ class _Mixture(EquationOfState):
 
     def is_metastable(self, point: Point) -> bool:
         return not self.is_gas(point.pressure, point.temperature)
+
+    def splits_on_the_way(self, start: Point, end: Point, between: Callable[[float], Point]) -> bool:
+        if end.temperature > self._dew_line.warmest:
+            return False
+        return any(self.is_metastable(between(step / _PATH_STEPS)) for step in range(1, _PATH_STEPS))
 
 
 class HumidAir(EquationOfState):

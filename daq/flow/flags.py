@@ -37,9 +37,13 @@ REYNOLDS_RANGE = _flag("reynolds_out_of_range", _UNCERTAIN, "the Reynolds number
 GEOMETRY_RANGE = _flag("geometry_out_of_range", _UNCERTAIN, "a diameter or their ratio is outside the method's range")
 RATIO_RANGE = _flag("pressure_ratio_out_of_range", _UNCERTAIN, "p2/p1 is below 0.75, the limit for an orifice plate")
 CI_RANGE = _flag("ci_out_of_range", _UNCERTAIN, "Jobson's theory holds for `ci` up to 0.7")
-CONDENSATION = _flag("condensation", _UNCERTAIN, "the gas is past saturation at the throat; it is taken to stay dry")
+CONDENSATION = _flag("condensation", _UNCERTAIN, "the gas passes saturation by the throat; it is taken to stay dry")
 CAVITATION = _flag("cavitation", _UNCERTAIN, "the liquid is below its vapour pressure at the throat")
 NEAR_SATURATION = _flag("near_saturation", _UNCERTAIN, "the liquid is so near boiling that it may really be vapour")
+NEAR_CRITICAL = _flag(
+    "near_critical_point", _UNCERTAIN, "the fluid is near its critical point at the throat, where the method fails"
+)
+TOO_HUMID = _flag("too_humid", _UNCERTAIN, "the vapour is over 10 % of the air or over 40 kPa, too much for the model")
 HUMIDITY_RANGE = _flag("humidity_out_of_range", _UNCERTAIN, "the humidity is outside 0 to 100 %; it is held there")
 P2_BELOW_ZERO = _flag("p2_below_zero", _UNCERTAIN, "the downstream pressure reads a little below zero; taken as zero")
 NO_FLOW = _flag("no_flow", _GOOD, "the pressure difference is within the cutoff, or every valve is shut")

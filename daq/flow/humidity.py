@@ -1,8 +1,9 @@
 """From a hygrometer's reading to the mole fraction of water vapour in air."""
 
-from daq.flow.numeric import Real, clip, exp, maximum, minimum, sqrt
+from daq.flow.numeric import Real, Truth, clip, exp, maximum, minimum, sqrt
 
 _CRITICAL_TEMPERATURE, _CRITICAL_PRESSURE = 647.096, 22.064e6
+_MOST_VAPOUR, _HIGHEST_VAPOUR_PRESSURE = 0.1, 40e3
 
 
 def water_vapour_pressure(temperature: Real) -> Real:
@@ -34,3 +35,8 @@ def water_fraction(pressure: Real, temperature: Real, humidity: Real, dew_point:
     if humidity is not None:
         return maximum(minimum(humidity, 1.0), 0.0) * saturated_fraction(pressure, temperature)
     return None
+
+
+def too_humid(pressure: Real, water: Real) -> Truth:
+    """Whether taking the vapour as ideal may move the flow by more than the 0.1 % allowed for the gas model."""
+    return (water > _MOST_VAPOUR) | (water * pressure > _HIGHEST_VAPOUR_PRESSURE)

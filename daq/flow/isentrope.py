@@ -41,7 +41,10 @@ class Isentrope(Protocol):
         """The state there."""
 
     def changes_phase(self, drop: Real) -> Truth:
-        """Whether the fluid would condense or boil there, given time."""
+        """Whether the fluid would condense or boil on the way there, given time."""
+
+    def near_critical_point(self, drop: Real) -> Truth:
+        """There; to be asked only if it does not change phase."""
 
 
 class Fluid(Protocol):
@@ -117,3 +120,5 @@ class _PerfectIsentrope:
 
     def changes_phase(self, drop: Real) -> Truth:
         return False
+
+    near_critical_point = changes_phase

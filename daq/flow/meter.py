@@ -19,6 +19,7 @@ from daq.flow.contract import (
 )
 from daq.flow.cutoff import Cutoff, difference_uncertainty
 from daq.flow.flags import NoResult
+from daq.flow.humidity import too_humid
 from daq.flow.numeric import Array, Real, Truth, anywhere, clip, exp, log1p, maximum, where
 from daq.flow.stagnation import Installation, Readings, Solution
 from daq.flow.uncertainty import Budget, Tolerances, budget_of, combined
@@ -119,6 +120,10 @@ class FlowMeter:
                 raised |= flags.NEAR_SATURATION
         else:
             raised = raised | flags.CONDENSATION * changes_phase
+        if not changes_phase and stagnation.near_critical_point(passage.throat_drop):
+            raised |= flags.NEAR_CRITICAL
+        if inlet.water is not None:
+            raised = raised | flags.TOO_HUMID * too_humid(readings.p1, inlet.water)
         uncertainty = math.nan
         if errors and anywhere(mass_flow > 0):
             uncertainty = mass_flow * combined(self.budget(readings, solution, errors))

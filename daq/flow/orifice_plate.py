@@ -48,15 +48,15 @@ class OrificePlate(Element):
     def passage(self, inlet: Inlet) -> Passage:
         static = inlet.stagnation.at(inlet.approach)
         exponent = self.exponent or static.exponent
-        diameter = self.throat * inlet.growth
-        beta4 = (diameter / self.pipe) ** 4
+        diameter, pipe = self.throat * inlet.growth, self.pipe * inlet.pipe_growth
+        beta4 = (diameter / pipe) ** 4
         drop, choked = held_drop(inlet, exponent, beta4)
         ratio, fall = exp(-drop), -expm1(-drop)
-        expansion = orifice_expansibility(self.pipe, diameter, 1.0, ratio, exponent)
+        expansion = orifice_expansibility(pipe, diameter, 1.0, ratio, exponent)
         flux = expansion * sqrt(2 * static.density * static.pressure * fall / (1 - beta4))
         ideal = QUARTER_PI * diameter * diameter * flux
-        ideal_reynolds = throat_reynolds(ideal, self.pipe, static.viscosity)
-        cd = self._coefficient(ideal_reynolds, inlet.growth)
+        ideal_reynolds = throat_reynolds(ideal, pipe, static.viscosity)
+        cd = self._coefficient(ideal_reynolds, inlet.growth / inlet.pipe_growth)
         pipe_reynolds = cd * ideal_reynolds
         of_cd = self._cd_uncertainty + 0.005 * (self.throat > self.pipe / 2) * (pipe_reynolds < 1e4)
         raised = (
@@ -79,6 +79,7 @@ class OrificePlate(Element):
         )
 
     def _coefficient(self, ideal_reynolds: Real, growth: Real) -> Real:
+        """`growth` is that of β. The terms of C in the pipe's own size keep its cold bore."""
         if not self.expands:
             return self._tables[0].solve(ideal_reynolds)
         smaller, nominal, larger = (table.solve(ideal_reynolds) for table in self._tables)

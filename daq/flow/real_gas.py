@@ -16,6 +16,7 @@ _MAX_STEPS = 25
 _LAST_STEP = 2e-6  # a step this small is taken along the tangent, which leaves an error of its square
 _SHORT_DROP = 1e-3  # under this, differences of enthalpy lose more digits than the mean of two slopes
 _MOST_WATER = 0.5  # by mole; beyond, air with ideal vapour in it is no fair model
+_NEAR_CRITICAL = 0.1  # a stiffness: below it, 1 % more pressure makes the fluid over 10 % denser
 
 
 class ExactFluid:
@@ -120,11 +121,17 @@ class ExactIsentrope:
 
     def changes_phase(self, drop: float) -> bool:
         try:
-            return self._eos.is_metastable(self._point(drop)) or (
-                "_sonic" in self.__dict__ and drop >= self.critical_drop and self._ends_early()
+            end = self._point(drop)
+            return (
+                self._eos.is_metastable(end)
+                or self._eos.splits_on_the_way(self._rest, end, lambda share: self._point(share * drop))
+                or ("_sonic" in self.__dict__ and drop >= self.critical_drop and self._ends_early())
             )
         except ValueError:
             return True  # the single-phase branch ends before that pressure
+
+    def near_critical_point(self, drop: float, margin: float = 1.0) -> bool:
+        return self._point(drop).stiffness < _NEAR_CRITICAL * margin
 
     def stays_dry(self, drop: float, margin: float) -> bool:
         """Whether it would still be a gas there at its temperature divided by the margin."""

@@ -46,6 +46,7 @@ class Installation:
     recovery_factor: float = 0.75
     total_tap: bool = False  # p1 comes from an impact tube
     expansion_coefficient: float = 0.0
+    pipe_expansion_coefficient: float = 0.0
     expansion_reference: float = 293.15
     liquid: bool | None = False  # what the meter is meant for; None takes either
 
@@ -60,11 +61,15 @@ class Installation:
         if not self.total_tap:
             pressure, drop = p1 * exp(approach), drop + approach
         temperature = t1 / (1 + (1 - self.recovery_factor) * expm1(-cooling * approach))
-        stagnation = self.fluid.isentrope(pressure, temperature, water_fraction(p1, t1, humidity, dew_point))
+        water = water_fraction(p1, t1, humidity, dew_point)
+        stagnation = self.fluid.isentrope(pressure, temperature, water)
         if self.liquid is not None and stagnation.liquid != self.liquid:
             raise NoResult(flags.LIQUID_AT_INLET if stagnation.liquid else flags.GAS_AT_INLET)
         growth = 1 + self.expansion_coefficient * (t1 - self.expansion_reference)
-        return Inlet(stagnation, approach, drop, growth, valves)
+        pipe_growth = 1.0
+        if self.pipe_expansion_coefficient:
+            pipe_growth += self.pipe_expansion_coefficient * (t1 - self.expansion_reference)
+        return Inlet(stagnation, approach, drop, growth, pipe_growth, valves, water)
 
     def solve(self, readings: Readings) -> Solution:
         """The mass flow is NaN where there is no solution."""
@@ -79,7 +84,8 @@ class Installation:
             if self.pipe is None:
                 return Solution(inlet, passage, cooling)
             density, new_cooling, work = inlet.stagnation.expand(approach)
-            velocity = passage.mass_flow / (QUARTER_PI * self.pipe * self.pipe * density)
+            pipe = self.pipe * inlet.pipe_growth
+            velocity = passage.mass_flow / (QUARTER_PI * pipe * pipe * density)
             needed = velocity * velocity / work
             miss = maximum(abs(needed - approach) / scale, abs(new_cooling - cooling) * approach)
             # Two fitted tiles meet with a step of about 1e-7, which a solution that lies on it cannot get under.

@@ -23,6 +23,7 @@ _LEVELS = (1, 2, 4)  # tiles along each side of a coarsest one
 _PRESSURE_KNEE = 1e6  # tiles are even in p below this and in ln p above, as the departure from an ideal gas is
 _PRESSURE_STEP, _TEMPERATURE_STEP, _WATER_STEP = 0.2, 0.05, 0.02
 _LEAST_SUPERHEAT = 1.01  # of T over the dew temperature, all the way to the throat
+_CRITICAL_MARGIN = 2.0  # keeps the states between a tile's nodes away from the critical point too
 _LARGEST_PRODUCT = 250_000  # multiplications; for more, OpenBLAS starts threads that cost more than they save
 _MOST_TILES = 10_000  # of 3 to 9 kB each
 
@@ -166,7 +167,7 @@ def _along_isentrope(state: ExactIsentrope) -> list[float]:
         raise ValueError("past a phase boundary")
     along = []
     for drop in (_ALONG * state.critical_drop).tolist():
-        if not state.stays_dry(drop, _LEAST_SUPERHEAT):
+        if not state.stays_dry(drop, _LEAST_SUPERHEAT) or state.near_critical_point(drop, _CRITICAL_MARGIN):
             raise ValueError("near a phase boundary")
         density, cooling, work = state.expand(drop)
         thinning = math.log(state.density / density) / drop if drop else 1 / state.exponent
@@ -211,3 +212,5 @@ class _FittedIsentrope:
 
     def changes_phase(self, drop: Real) -> Truth:
         return False
+
+    near_critical_point = changes_phase

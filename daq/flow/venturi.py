@@ -51,7 +51,7 @@ class Venturi(Element):
         static = inlet.stagnation.at(inlet.approach)
         exponent = self.exponent or static.exponent
         diameter = self.throat * inlet.growth
-        beta4 = (diameter / self.pipe) ** 4 if self.pipe else 0.0
+        beta4 = (diameter / (self.pipe * inlet.pipe_growth)) ** 4 if self.pipe else 0.0
         drop, choked = held_drop(inlet, exponent, beta4)
         expansion = expansion_factor(exponent, beta4, drop)
         flux = expansion * sqrt(-2 * static.density * static.pressure * expm1(-drop) / (1 - beta4))

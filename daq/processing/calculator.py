@@ -15,7 +15,7 @@ from daq.processing.channels import AMBIENT_SOURCE
 from daq.processing.conversion import Conversion
 from daq.processing.flow_units import FlowUnits
 from daq.processing.meters import condition_sources
-from daq.units import Quantity, Unit
+from daq.units import Quantity, Unit, parse_quantity
 
 # What can be given, and the kinds of unit that each takes. A humidity in kelvin is a dew point.
 GIVEN_KINDS = {"p1": ("Pa",), "t1": ("K",), "p2": ("Pa",), "dp": ("Pa",), "humidity": ("1", "K"), "ambient": ("Pa",)}
@@ -28,6 +28,11 @@ _MEANINGS = {flag.name: flag.meaning for flag in FLAGS}
 class Given(NamedTuple):
     number: Real
     unit: Unit
+
+
+def spelled_out(role: str, text: str) -> str:
+    """A pressure can be given as `ambient`."""
+    return "0 kPa(g)" if role in ("p1", "p2") and text.strip().lower() == AMBIENT else text
 
 
 def explained(flags: Sequence[str]) -> list[str]:
@@ -48,7 +53,9 @@ class Calculator:
         }
 
     def conditions(self, given: Mapping[str, Given], valves: Sequence[Truth] | None = None) -> ConditionColumns:
-        """In SI and absolute. A constant humidity in the rig file stands in for one that is not given."""
+        """In SI and absolute. The rig file's constant p2 and humidity stand in for those that are not given."""
+        if (p2 := self.assumed_p2(given)) is not None:
+            given = {**given, "p2": Given(p2.number, p2.unit)}
         self._check_roles(given)
         fields: dict[str, Any] = {
             role: source.value
@@ -62,6 +69,17 @@ class Calculator:
         if valves is not None and len(valves) != len(self.settings.valve_channels() or ()):
             raise InputError(f"meter '{self.name}' is no bank of {len(valves)} nozzles; give one valve for each nozzle")
         return ConditionColumns(**fields, valves=None if valves is None else tuple(valves))
+
+    def assumed_p2(self, given: Mapping[str, Given]) -> Quantity | None:
+        """The back pressure that the rig file states, if none is given and it needs no channel's reading."""
+        source = self.sources.get("p2")
+        if source is None or "p2" in given or "dp" in given:
+            return None
+        if isinstance(source, str):
+            if source not in (AMBIENT, self.rig.ambient_pressure):
+                return None
+            source = parse_quantity(spelled_out("p2", AMBIENT))
+        return None if source.unit.reference == "gauge" and self._ambient(given) is None else source
 
     def errors(self, conditions: ConditionColumns, given: Mapping[str, Given]) -> ErrorColumns:
         """What the channels that the meter is wired to would state at these conditions."""

@@ -13,6 +13,7 @@ from daq.config.load import parse_rig
 from daq.processing.channels import Channels
 from daq.processing.meters import WiredMeter
 from drivers.reading import Reading
+from flowdaq import Meter
 from tests.flow.support import EVERY_TYPE, PERFECT_AIR, rig_text
 from tests.support.cli import COMMAND, flowdaq
 
@@ -32,6 +33,8 @@ meters:
   sonic: {{type: sonic_nozzle, gas: {PERFECT_AIR}, throat: 5 mm, cd: 1, flow_unit: slpm}}
   wired:
     {{type: nozzle, gas: {PERFECT_AIR}, throat: 5 mm, pipe: 10 mm, cd: 1, inputs: {{p1: up, t1: probe, p2: down}}}}
+  vented: {{type: sonic_nozzle, gas: {PERFECT_AIR}, throat: 5 mm, cd: 1, inputs: {{p1: up, t1: probe, p2: ambient}}}}
+  piped: {{type: sonic_nozzle, gas: {PERFECT_AIR}, throat: 5 mm, cd: 1, inputs: {{p1: up, t1: probe, p2: down}}}}
   bank:
     type: bank
     gas: {PERFECT_AIR}
@@ -249,7 +252,7 @@ def test_a_bad_row_is_reported_by_its_number_and_the_others_go_on(rig):
 def test_a_long_table_is_whole_and_its_complaints_are_bounded(rig):
     outcome, rows = table(rig, "p1 [MPa],t1 [K]\n" + "1,300\n-1,300\n" * 12_000)
     assert (outcome.status, flows(rows).count(None), flows(rows)[-2]) == (0, 12_000, pytest.approx(FLOW))
-    assert len(outcome.err.splitlines()) == 101
+    assert len(outcome.err.splitlines()) == 102
 
 
 @pytest.mark.parametrize(
@@ -259,6 +262,8 @@ def test_a_long_table_is_whole_and_its_complaints_are_bounded(rig):
         ("p1 [bar],temp [K]", (), "no column t1"),
         ("p1 [K],t1 [K]", (), "give a pressure"),
         ("p1 [barg],t1 [K]", (), "--ambient"),
+        ("p1 [barg],ambient", ("--t1", "1 K"), "'ambient' has no unit"),
+        ("p1 [barg],ambient [kPa or so]", ("--t1", "1 K"), "column 'ambient [kPa or so]'"),
         ("p1 [bar],t1 [K]", ("--t1", "1 K"), "both a column and an option"),
         ("p2 [bar],dp [bar]", POINT, "both given"),
     ],
@@ -267,6 +272,63 @@ def test_a_table_that_cannot_be_used_is_refused_before_any_output(rig, header, o
     outcome, _ = table(rig, f"{header}\n1,300\n", *options)
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
+
+
+def test_a_table_says_which_columns_it_used(rig):
+    outcome, rows = table(rig, "p1 [MPa],P_2 [bar],t1 [K],ambient [degC],RH [%]\n1,9,300,20,50\n")
+    assert flows(rows) == [pytest.approx(FLOW)]
+    assert outcome.err == (
+        "note: columns used: 'p1 [MPa]', 't1 [K]'; passed through unused: 'P_2 [bar]', 'ambient [degC]', 'RH [%]'\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("p2", "ambient", "options"),
+    [
+        ("ambient", "1 bar", ()),
+        ("ambient", "0.8 bar", ("--ambient", "1 bar")),
+        ("ambient", "baro", ("--ambient", "1 bar")),
+        ("baro", "baro", ("--ambient", "1 bar")),
+        ("1 bara", "baro", ()),
+        ("0.1 barg", "0.9 bar", ()),
+    ],
+)
+def test_a_back_pressure_in_the_rig_file_is_used(rig, p2, ambient, options):
+    rig.write_text(RIG.replace("p2: ambient", f"p2: {p2}").replace("pressure: baro", f"pressure: {ambient}"))
+    point, ratio = ("vented", "--t1", "300 K", *options), 1 / 1.2
+    unchoked = (
+        math.pi / 4 * 0.005**2 * 1.2e5 * math.sqrt(7 * (ratio ** (10 / 7) - ratio ** (12 / 7)) / GAS_CONSTANT / 300)
+    )
+    result = result_of("calc", rig, *point, "--p1", "1.2 bar")
+    assert (result["mass_flow"], result["flags"]) == (pytest.approx(unchoked), ["unchoked"])
+    assert result_of("calc", rig, *point, "--p1", "1.2 bar", "--p2", "0.1 bar")["choked"]
+    wanted = ("size", rig, *point, "--flow", f"{unchoked} kg/s", "--solve")
+    assert result_of(*wanted, "p1")["p1"] == pytest.approx(1.2e5)
+    assert result_of(*wanted, "throat", "--p1", "1.2 bar")["throat"] == pytest.approx(0.005)
+    outcome, rows = table(rig, "p1 [bar]\n1.2\n", *point[1:], meter="vented")
+    assert flows(rows) == [pytest.approx(unchoked)]
+    for said in (outcome, flowdaq("calc", rig, *point, "--p1", "1.2 bar"), flowdaq(*wanted, "p1")):
+        assert said.err.count(f"p2 is taken from the rig file: {p2}\n") == 1
+    scripted = Meter.from_rig(rig, "vented").flow(p1=1.2e5, t1=300, ambient=options[1] if options else None)
+    assert scripted.mass_flow == pytest.approx(unchoked)
+
+
+@pytest.mark.parametrize("meter", ["vented", "piped"])
+def test_a_back_pressure_that_only_a_channel_knows_is_unchecked(rig, meter):
+    assert result_of("calc", rig, meter, *POINT)["flags"] == ["choke_unchecked"]
+    assert Meter.from_rig(rig, meter).flow(p1=2e5, t1=300, p2="ambient", ambient=1e5).pressure_ratio == 0.5
+
+
+def test_an_unusual_ambient_pressure_is_warned_of(rig):
+    warning, size = "1013 kPa is an unusual atmosphere", ("size", rig, "sonic", "--flow", "1 g/s", "--solve", "throat")
+    for command in (("calc", rig, "sonic"), size):
+        assert warning in flowdaq(*command, *POINT, "--ambient", "1013 kPa").err
+        assert flowdaq(*command, *POINT, "--ambient", "1013 hPa").err == ""
+    for content, options in (
+        ("p1 [barg],ambient [kPa]\n1,99\n1,1013\n", ()),
+        ("p1 [barg]\n1\n", ("--ambient", "1013 kPa")),
+    ):
+        assert table(rig, content, "--t1", "300 K", *options)[0].err.count(warning) == 1
 
 
 def test_the_real_command_prints_nothing_but_its_data(rig):

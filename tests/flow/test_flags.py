@@ -47,6 +47,13 @@ AIR = PERFECT_AIR
         (SONIC, "air", (1e6, 300.0, 1e5, None, 1.05), "uncertain", "humidity_out_of_range"),
         (SONIC, "air", (1e6, 300.0, 1e5, None, None, 305.0), "uncertain", "humidity_out_of_range"),
         (SONIC, "air", (1e5, 400.0, 1e4, None, 0.9), "bad", "outside_equation_of_state"),
+        (SONIC, "air", (1e5, 353.0, 1e4, None, 0.9), "uncertain", "too_humid"),
+        (SONIC, "air", (1e7, 373.0, 1e5, None, 1.0), "uncertain", "too_humid"),
+        (SONIC, "air", (1e7, 313.0, 1e5, None, 1.0), "good", ""),
+        (VENTURI, "CO2", (7.7e6, 306.0, 7.69e6), "uncertain", "near_critical_point"),
+        (VENTURI, "Steam", (1e6, 450.0, 9.99e5), "bad", "liquid_at_inlet"),
+        (f"{PLATE}, throat: 50 mm", "steam", (1e6, 450.0, 9.9e5), "bad", "liquid_at_inlet"),
+        (f"{VENTURI}, phase: liquid", "steam", (1e6, 400.0, 9.99e5), "good", "liquid"),
         (SONIC, "CO2", (7e6, 293.0, 1e5), "bad", "liquid_at_inlet"),
         (SONIC, "CO2", (5e6, 293.0, 1e5), "uncertain", "condensation"),
         (SONIC, "CO2", (1e7, 310.0, 1e5), "uncertain", "condensation"),
@@ -172,6 +179,16 @@ def test_the_throat_grows_with_temperature():
     warm = meter(f"{SONIC}, expansion: {{coefficient: 16 ppm/K, reference_temperature: 300 K}}")
     flows = [tested.flow(Conditions(1e6, 500.0)).mass_flow for tested in (warm, meter(SONIC))]
     assert flows[0] / flows[1] == pytest.approx(1.0032**2)
+
+
+@pytest.mark.parametrize("kind", ["venturi, cd: 1", "orifice_plate, taps: flange", "sonic_nozzle, cd: 1"])
+def test_a_pipe_that_grows_too_is_as_one_made_that_large(kind):
+    expansion = "expansion: {coefficient: 16 ppm/K, pipe_coefficient: 12 ppm/K}"
+    warm = meter(f"type: {kind}, throat: 75 mm, pipe: 100 mm, {expansion}")
+    large = meter(f"type: {kind}, throat: 75.6 mm, pipe: 100.6 mm")
+    point = Conditions(7e5, 793.15, dp=6e5 if "sonic" in kind else 1e4)
+    tolerance = 1e-4 if "plate" in kind else 1e-9  # the tappings' term keeps the cold bore
+    assert warm.flow(point).mass_flow == pytest.approx(large.flow(point).mass_flow, rel=tolerance)
 
 
 @pytest.mark.parametrize(("taps", "library_name"), [("corner", "corner"), ("flange", "flange"), ("d-d2", "D")])

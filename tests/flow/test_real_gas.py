@@ -92,6 +92,25 @@ def test_humid_air_agrees_with_coolprops_psychrometrics(p, t, humidity):
     assert nozzle.flow(Conditions(p, t, dew_point=psychrometric("D"))).mass_flow == pytest.approx(by_humidity, rel=1e-5)
 
 
+def test_humid_air_is_within_the_gas_allowance_wherever_it_is_good():
+    nozzle, misses = meter("type: sonic_nozzle, throat: 5 mm, cd: 1", "air"), []
+
+    def over_psychrometric(p, t, humidity):
+        """For the flow through a venturi, as √ρ, and through a sonic throat, as ρ·c."""
+        state = nozzle.setup.fluid.isentrope(p, t, water_fraction(p, t, humidity, None))
+        volume, speed = (HAPropsSI(name, "P", p, "T", t, "R", humidity) for name in ("Vha", "speed_of_sound"))
+        return math.sqrt(state.density * volume), math.sqrt(state.exponent * p * state.density) * volume / speed
+
+    for p, t, humidity in product((2e4, 1e5, 5e5, 2e6, 1e7), range(293, 474, 10), (0.03, 0.1, 0.3, 0.6, 1.0)):
+        if nozzle.flow(Conditions(p, t, humidity=humidity)).quality == "good":
+            # CoolProp's psychrometric model is itself 0.5 % off the density of dry air at 10 MPa.
+            pairs = zip(over_psychrometric(p, t, humidity), over_psychrometric(p, t, 0.0), strict=True)
+            misses.append(max(abs(humid / dry - 1) for humid, dry in pairs))
+    print(f"humid air: {len(misses)} points, worst {max(misses) * 100:.3f} %")
+    assert len(misses) > 150
+    assert max(misses) < 1e-3
+
+
 def test_half_saturated_room_air_flows_a_quarter_per_cent_less():
     nozzle = meter("type: sonic_nozzle, throat: 5 mm, cd: 1", "air")
     dry, bone_dry, humid = (nozzle.flow(Conditions(101325.0, 293.15, humidity=h)).mass_flow for h in (None, 0.0, 0.5))

@@ -89,6 +89,34 @@ def test_an_unchecked_curve_and_a_default_cutoff_are_pointed_out():
     assert settings(f"{wired}, cutoff: 1 Pa").warnings() == []
 
 
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [
+        (f"{NOZZLE}, cd: 0.99", True),
+        (f"{NOZZLE}, cd: 0.99, uncertainty: {{throat: 0.1 %}}", True),
+        (f"{NOZZLE}, cd: {{table: [[1e4, 0.98], [1e6, 0.99]]}}", True),
+        ("type: orifice, throat: 5 mm, ci: 0.61", True),
+        (f"type: bank, {TOROIDAL}, nozzles: [{{throat: 1 mm}}, {{throat: 2 mm, cd: 0.99}}]", True),
+        (f"{NOZZLE}, cd: 0.99, uncertainty: {{cd: 0.5 %}}", False),
+        (f"{NOZZLE}, cd: 0.99, uncertainty: {{calibration: 0.5 %}}", False),
+        (f"{NOZZLE}, {TOROIDAL}", False),
+        ("type: orifice_plate, throat: 50 mm, pipe: 100 mm, taps: corner", False),
+    ],
+)
+def test_an_uncertainty_without_the_discharge_coefficient_is_warned_of(keys, warned):
+    def warnings(stated):
+        return parse_rig(
+            "buses: {lan: {type: tcp, host: 127.0.0.1}}\ndevices: {io: {bus: lan, driver: modbus, address: 1}}\n"
+            f"channels: {{up: {{device: io, table: input, register: 0, type: float32, unit: bara{stated}}}}}\n"
+            + rig_text(f"{keys}, gas: {PERFECT_AIR}, cutoff: 1 Pa, inputs: {{p1: up, t1: 300 K, p2: 1 bara}}")
+        ).warnings
+
+    assert ["leaves out the discharge coefficient" in text for text in warnings(", uncertainty: 1 %")] == [
+        True
+    ] * warned
+    assert warnings("") == ()
+
+
 def test_a_perfect_gas_loads_neither_coolprop_nor_scipy():
     script = (
         "import sys, flowdaq; assert 'numpy' not in sys.modules;"

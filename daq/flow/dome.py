@@ -1,0 +1,40 @@
+"""A pure fluid's two-phase region, in pressure and entropy.
+
+Inside it the equation of state has points that look stable and are not, so a solver's end point cannot tell whether an
+expansion went in. The entropy can: it is known from the inlet alone.
+"""
+
+import math
+from bisect import bisect
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class SaturationCurve:
+    def __init__(self, states: Sequence[tuple[float, float]]) -> None:
+        """Pressures and entropies, by rising pressure."""
+        self._levels = [math.log(pressure) for pressure, _ in states]
+        self._entropies = [entropy for _, entropy in states]
+
+    def entropies(self, high: float, low: float) -> list[float]:
+        """At two pressures, and at each node between them; empty if the curve lies outside them."""
+        levels, entropies = self._levels, self._entropies
+        bottom, top = max(math.log(low), levels[0]), min(math.log(high), levels[-1])
+        if bottom > top:
+            return []
+        first, last = (min(bisect(levels, level), len(levels) - 1) for level in (bottom, top))
+        found = entropies[first:last]
+        for level, above in ((bottom, first), (top, last)):
+            share = (levels[above] - level) / (levels[above] - levels[above - 1])
+            found.append(entropies[above] + share * (entropies[above - 1] - entropies[above]))
+        return found
+
+
+class Dome(NamedTuple):
+    liquid: SaturationCurve
+    vapour: SaturationCurve
+
+    def is_entered(self, entropy: float, high: float, low: float) -> bool:
+        """Anywhere between two pressures: a heavy vapour can expand into the dome and out of it again."""
+        wet = entropy < max(self.vapour.entropies(high, low), default=-math.inf)
+        return wet and entropy > min(self.liquid.entropies(high, low), default=math.inf)
