@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from daq.cli.common import ForceOption, seconds
-from daq.cli.session_common import FromOption, SessionArgument, ToOption, check_output, listed, open_session, progress
+from daq.cli.session_common import (
+    FromOption,
+    SessionArgument,
+    ToOption,
+    check_output,
+    listed,
+    note,
+    open_session,
+    progress,
+)
 from daq.errors import InputError
 
 _PARQUET = (".parquet", ".pq")
@@ -33,7 +42,7 @@ def export(
 ) -> None:
     """Write a session as CSV or Parquet, also while it is being recorded."""
     from daq.session.columns import choose_columns
-    from daq.session.export import blocks
+    from daq.session.export import blocks, export_notes
     from daq.session.stretch import choose_stretch
     from daq.session.table_files import write_csv, write_parquet
     from daq.session.writer import whole_or_nothing
@@ -47,6 +56,8 @@ def export(
                 raise InputError(f"{output}: flowdaq writes no {output.suffix} files; end the name in .csv or .parquet")
         chosen = choose_columns(reader, listed(columns), listed(units))
         stretch = choose_stretch(reader, begin, end)
+        for line in export_notes(reader, chosen, stretch):
+            note(line)
         with progress("Exporting", stretch.scans, shown=bool(output) or not sys.stdout.isatty()) as advance:
             table = blocks(reader, chosen, stretch, interval, advance)
             if output is None:

@@ -30,7 +30,8 @@ def import_csv(
         typer.Option("--timezone", metavar="ZONE", help="UTC, +01:00 or Europe/Berlin. Left out: this computer's."),
     ] = None,
     start: Annotated[
-        str | None, typer.Option("--start", metavar="TIME", help="What elapsed times count from: 2026-03-01T14:30.")
+        str | None,
+        typer.Option("--start", metavar="TIME", help="What elapsed times count from, or the date of times of day."),
     ] = None,
     period: Annotated[
         str | None, typer.Option("--period", metavar="D", help="The logger's interval. Left out: the file's usual one.")
@@ -63,6 +64,8 @@ def import_csv(
     for name, result in imported.last.items():
         uncovered = f"; that leaves out {length_text(result.time_bad)} of gaps and bad flow" if result.time_bad else ""
         print(f"{name}: {result.total:.7g} kg passed{uncovered}")
+        if result.mass_flow is None:
+            note(f"{name} has no flow in the last row: {', '.join(result.flags)}")
     note(f"Wrote {output}")
 
 

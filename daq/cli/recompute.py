@@ -30,6 +30,8 @@ def recompute(
         stretch = choose_stretch(reader)
         with progress("Recomputing", stretch.scans) as advance, rare_garbage_collection():
             changes = recompute_session(reader, rerun, stretch, output, advance)
+    for line in changes.outcomes:
+        note(line)
     for line in changes.lines():
         print(line)
     note(f"Wrote {output}")

@@ -36,8 +36,9 @@ def open_session(path: Path) -> "SessionReader":
     if path.is_dir():
         if not (found := sessions_in(path)[0]):
             raise InputError(f"{path}: this folder holds no session; give a session file")
-        path = max(found, key=lambda listed: listed.header.origin == "recorded" and listed.header.ordinal).path
-        note(f"Using {path}")
+        latest = max(found, key=lambda listed: listed.header.origin == "recorded" and listed.header.ordinal)
+        path, others = latest.path, f", the latest of {len(found)} sessions" if len(found) > 1 else ""
+        note(f"Using {path} ({latest.header.provenance}){others}")
     return SessionReader(path)
 
 

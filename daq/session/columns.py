@@ -7,10 +7,12 @@ from typing import Literal
 
 from daq.errors import InputError, suggestion
 from daq.session.reader import SessionReader
-from daq.units import STANDARD_FLOW, Unit, UnitError, kind_of, parse_unit
+from daq.units import NORMAL_FLOW, STANDARD_FLOW, Unit, UnitError, kind_of, parse_unit
 
 # How the scans of an interval become one value.
-Summary = Literal["mean", "last", "all", "quality", "flags"]
+Summary = Literal["mean", "last", "all", "quality", "flags", "mode"]
+
+MODE_COLUMN = "session.mode"  # the last, and only where the data is simulated
 
 _METER_UNITS = {
     "mass_flow": "kg/s",
@@ -45,11 +47,12 @@ class ExportColumn:
 def choose_columns(reader: SessionReader, patterns: Sequence[str], units: Sequence[str]) -> list[ExportColumn]:
     """Those after `time` and `seq`. A unit is `bar` for every column of its kind, or `p1=bar`."""
     known = list(_all_columns(reader))
-    chosen = [column for pattern in patterns if pattern not in ("time", "seq") for column in _matching(known, pattern)]
+    always = ("time", "seq", MODE_COLUMN)
+    chosen = [column for pattern in patterns if pattern not in always for column in _matching(known, pattern)]
     columns = list(dict.fromkeys(chosen)) if patterns else [column for column in known if column.by_default]
     for choice in sorted(units, key=lambda choice: "=" in choice):
         columns = _with_unit(reader, columns, choice)
-    return columns
+    return columns + ([ExportColumn(MODE_COLUMN, 0, "mode")] if reader.header.mode == "simulated" else [])
 
 
 def _in_si(name: str, position: int, si: str, summary: Summary = "mean", by_default: bool = True) -> ExportColumn:
@@ -99,14 +102,45 @@ def _with_unit(reader: SessionReader, columns: list[ExportColumn], choice: str) 
     except UnitError as error:
         raise InputError(f"--units: {error}") from None
     named = _matching(columns, pattern.strip(), "--units") if pattern else columns
-    fitting = [column for column in named if _fits(column, unit)]
+    fitting = {column: replace(column, unit=unit) for column in named if _fits(column, unit)}
+    if unit.reference == "gauge" and fitting:
+        from daq.session.rerun import stored_rig
+
+        atmosphere = ("ambient", stored_rig(reader.header).ambient_pressure)  # which is zero, as a gauge pressure
+        fitting = {column: changed for column, changed in fitting.items() if column.name not in atmosphere}
+    for column in named:
+        if changed := _flow_in(reader, column, unit, pattern.strip().lower().endswith(".flow")):
+            fitting[column] = changed
     if not fitting:
         what = f"'{pattern}' cannot be given in it" if pattern else "no chosen column can be given in it"
         reference = f" ({unit.reference})" if unit.reference else ""
         raise InputError(f"--units: '{text}' is {kind_of(unit.si)}{reference}, and {what}; choose another unit")
     if unit.reference == "gauge" and not reader.query("SELECT 1 FROM scans WHERE ambient IS NOT NULL LIMIT 1"):
         raise InputError(f"--units: '{text}' is gauge, but the session has no ambient pressure; use an absolute unit")
-    return [replace(column, unit=unit) if column in fitting else column for column in columns]
+    return [fitting.get(column, column) for column in columns]
+
+
+def _flow_in(reader: SessionReader, column: ExportColumn, unit: Unit, is_named: bool) -> ExportColumn | None:
+    """A meter's `flow` goes from a mass to a volume or back only if it is named, or no other column has that kind."""
+    meter, _, key = column.name.rpartition(".")
+    if key != "flow" or unit.si not in ("kg/s", STANDARD_FLOW, NORMAL_FLOW):
+        return None
+    is_mass = parse_unit(reader.header.meters[meter]["flow_unit"]).si == "kg/s"
+    if not (is_named or unit.si == NORMAL_FLOW or is_mass == (unit.si == "kg/s")):
+        return None
+    positions = reader.layout.meter_positions(meter)
+    if unit.si != NORMAL_FLOW:
+        return replace(
+            column, unit=unit, position=positions["mass_flow" if unit.si == "kg/s" else "standard_volume_flow"]
+        )
+    # Only this needs the gas, which takes seconds to load.
+    from daq.processing.channels import Channels
+    from daq.processing.meters import WiredMeter
+    from daq.session.rerun import stored_rig
+
+    rig = stored_rig(reader.header)
+    per_kg = WiredMeter(rig, meter, Channels(rig)).units.per_kg_in(unit)
+    return replace(column, unit=replace(unit, factor=1 / per_kg), position=positions["mass_flow"]) if per_kg else None
 
 
 def _fits(column: ExportColumn, unit: Unit) -> bool:

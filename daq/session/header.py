@@ -58,7 +58,8 @@ class Header:
 
     @property
     def provenance(self) -> str:
-        return ("imported" if self.is_imported else self.mode) + (", recomputed" if self.origin == "recomputed" else "")
+        words = {self.mode: self.mode != "live" or not self.is_imported, "imported": self.is_imported}
+        return ", ".join(word for word, holds in (words | {"recomputed": self.origin == "recomputed"}).items() if holds)
 
     def totals_before(self, meter: str) -> tuple[float, float, float]:
         """The permanent total, its uncertain part and its bad time, as they stood before the first scan."""

@@ -3,7 +3,7 @@
 import math
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -12,19 +12,21 @@ import numpy as np
 
 from daq.acquisition.wiring import own_period
 from daq.config.rig import Rig
-from daq.processing.columns import ReadingColumn, ScanColumns
+from daq.processing.columns import ChannelColumn, ReadingColumn, ScanColumns
 from daq.processing.pipeline import Pipeline
-from daq.records import Event, MeterResult, SessionStart
+from daq.records import Event, MeterResult, Mode, SessionStart
 from daq.session.header import header_for
 from daq.session.logged_channels import LoggedChannels, Values
 from daq.session.writer import new_session
+from daq.tables.dates import DATE_NAMES
+from daq.tables.numbers import readings_of
 from daq.tables.reader import Chunk, Table, open_table
-from daq.tables.times import DATE_NAMES, TIME_NAMES, TimeOptions, Times
+from daq.tables.times import TIME_NAMES, TimeOptions, Times
 from drivers.faults import NOT_A_NUMBER
 
-_NO_DATA = "no_data"
+_NO_DATA, _OUT_OF_RANGE = "no_data", "out_of_range"
 _PROBLEMS_SHOWN = 10
-_SWITCH_WORDS = {"true": "1", "on": "1", "open": "1", "false": "0", "off": "0", "closed": "0"}
+_SWITCH_WORDS = {"true": "1", "on": "1", "open": "1", "false": "0", "off": "0", "shut": "0", "closed": "0"}
 
 
 @dataclass(frozen=True)
@@ -63,20 +65,24 @@ def import_table(
         pipeline = Pipeline(rig, None, period)
         began = first.times[0]
         name = f"{rig.rig}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime(began))}-imported-{secrets.token_hex(2)}"
-        start = SessionStart(name, began, "live", rig, period, pipeline.snapshot(), pipeline.type_fields)
+        mode: Mode = "simulated" if channels.is_simulated else "live"
+        start = SessionStart(name, began, mode, rig, period, pipeline.snapshot(), pipeline.type_fields)
         header = replace(header_for(start, "imported"), derived_from={"file": source.name}, ending="stopped")
-        imported = Imported([*channels.notes, *times.notes], period=period)
+        imported = Imported([*channels.notes, *times.notes, *table.notes], period=period)
+        if channels.is_simulated:
+            imported.notes.append("The file is marked as simulated data")
         message = ". ".join([f"Imported from {source.name}", *imported.notes])
         first.events[0] = (Event("import", message),)
         with new_session(target, header) as writer:
             for scans in chain([first], chunks):
                 results = pipeline.process_many(scans)
                 writer.append_columns(range(imported.scans, imported.scans + len(scans)), scans, results)
+                log.count_bad(results.channels)
                 imported.scans += len(scans)
                 imported.last = {meter: column[-1] for meter, column in results.meters.items()}
                 imported.duration = scans.clocks_us[-1] / 1e6
             log.check_each_channel_had_a_number()
-    imported.notes += log.summary()
+    imported.notes += [note for note in table.notes if note not in imported.notes] + log.summary()
     return imported
 
 
@@ -102,6 +108,8 @@ class _Log:
             if (channel.max_age or own_period(rig, channel.device)) and not channels.is_own_export
         }
         self._held: dict[str, tuple[float | str, int]] = {}  # each channel's last reading, and its time
+        self._rows: Sequence[int] = ()  # of the latest scans
+        self._bad: dict[str, tuple[int, str]] = {}  # by channel: in how many scans, and where first
 
     def scans(self, advance: Callable[[int], None]) -> Iterator[ScanColumns]:
         done = 0
@@ -111,12 +119,23 @@ class _Log:
             advance(self._table.bytes_read - done)
             done = self._table.bytes_read
 
+    def count_bad(self, columns: Mapping[str, ChannelColumn]) -> None:
+        """Takes what processing made of the latest scans."""
+        for name in self._channels.channels:
+            if (column := columns[name]).marks and (count := column.values.count(None)):
+                first = column.values.index(None)
+                before, where = self._bad.get(name, (0, f"row {self._rows[first]}: {', '.join(column[first].flags)}"))
+                self._bad[name] = before + count, where
+
     def summary(self) -> list[str]:
         lines = [f"{self._table.name}, {problem}" for problem in self.problems]
         if self._problem_count > len(lines):
             lines.append(f"... and {self._problem_count - len(lines)} more like these")
         if self._repeated_times:
             lines.append(f"{self._repeated_times} rows have the same time as the row above; are the times rounded?")
+        for name, (count, where) in self._bad.items():
+            if name not in self._without_number:
+                lines.append(f"{name} is bad in {count} of the rows; the first is {where}")
         return lines + [f"{name} has no value: {why}" for name, why in self._without_number.items()]
 
     def check_each_channel_had_a_number(self) -> None:
@@ -137,11 +156,12 @@ class _Log:
         if not len(times):
             return None
         self._check_order(chunk, times)
+        self._rows = chunk.row_numbers
         self._first_time = float(times[0]) if self._first_time is None else self._first_time
         clocks = np.round((times - self._first_time) * 1e6).astype(np.int64).tolist()
         cells = {name: self._numbers(name, chunk) for name in self._channels.channels}
         raw = self._channels.raw_numbers({name: values for name, (values, _) in cells.items()})
-        readings = {name: self._readings(name, raw[name], *cells[name], clocks) for name in raw}
+        readings = {name: self._readings(name, raw[name], cells[name][1], chunk, clocks) for name in raw}
         return ScanColumns(times.tolist(), clocks, readings)
 
     def _check_order(self, chunk: Chunk, times: Values) -> None:
@@ -170,21 +190,24 @@ class _Log:
         return values, problems
 
     def _readings(
-        self, name: str, raw: Values, cells: Values, problems: dict[int, str], clocks: list[int]
+        self, name: str, raw: Values, problems: dict[int, str], chunk: Chunk, clocks: list[int]
     ) -> ReadingColumn:
         raws: list[float | str] = raw.tolist()
-        lags_us = [0] * len(raws)
+        lags_us, position = [0] * len(raws), self._channels.channels[name].column.position
 
         def read_at(index: int) -> tuple[float | str, int]:
             return raws[index], clocks[index] + lags_us[index]
 
         for index in np.flatnonzero(~np.isfinite(raw)).tolist():
-            is_empty = index not in problems and math.isnan(cells[index])
+            cell = chunk.rows[index][position].strip()
             before = read_at(index - 1) if index else self._held.get(name)
-            if is_empty and before and name in self._slow:
+            if not cell and before and name in self._slow:
                 raws[index], lags_us[index] = before[0], before[1] - clocks[index]
+            elif math.isinf(raw[index]):
+                raws[index] = _OUT_OF_RANGE
+                self._note(chunk.row_numbers[index], f"{cell[:40]!r} is nothing that {name} can read; it is bad there")
             else:
-                raws[index] = NOT_A_NUMBER if index in problems else _NO_DATA
+                raws[index] = NOT_A_NUMBER if index in problems or (cell and not readings_of(cell)) else _NO_DATA
         self._held[name] = read_at(-1)
         return ReadingColumn(raws, lags_us)
 

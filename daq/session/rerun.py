@@ -1,6 +1,6 @@
 """A recording's raw data, fitted to the rig file that it is to run through again."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -9,10 +9,15 @@ from daq.config.inputs import AMBIENT
 from daq.config.load import rig_from_source
 from daq.config.rig import Rig
 from daq.errors import InputError
+from daq.processing.channels import Channels
 from daq.processing.columns import ScanColumns
+from daq.processing.conversion import Conversion
 from daq.processing.pipeline import Pipeline
 from daq.records import Action, Scan, State
 from daq.session.header import Header, software_versions
+from daq.session.wording import listing
+
+TARE_REMEDY = "to keep it, give the channel a `max_tare` and a `range` that allow it"
 
 _DECIDE_THE_FIGURES = ("flowdaq", "CoolProp", "fluids")
 _T = TypeVar("_T")
@@ -42,7 +47,7 @@ def cold_junction_channel(rig: Rig, name: str) -> str | None:
 
 
 class Rerun:
-    """Under another rig file, a channel takes the readings of its name, or else of the same instrument and point."""
+    """Under another rig file, a channel takes the readings of the same instrument and point, or else of its name."""
 
     def __init__(self, header: Header, other: Rig | None = None) -> None:
         self.header = header
@@ -58,6 +63,8 @@ class Rerun:
             if (then := header.software.get(name)) != (now := software_versions()[name])
         ]
         self._sources = {name: name for name in header.channels} if self.is_same_rig else self._match_channels()
+        if not self.is_same_rig:
+            self.notes += self._not_carried_over()
         self._is_renamed = any(name != source for name, source in self._sources.items())
 
     def pipeline(self) -> Pipeline:
@@ -99,27 +106,49 @@ class Rerun:
         # The raw numbers are the recorded ones, so a tare holds however they are now read.
         return state | {"channels": memory, "tares": tares, "tared_on": {}, "capture": None}
 
+    def _not_carried_over(self) -> Iterator[str]:
+        """What the session before left to this one, and the other rig file cannot take."""
+        if capture := self.header.state.get("capture"):
+            yield f"Test point '{capture['label']}' is left out: it began in the session before, under the old rig file"
+        if (state := self._state())["tares"]:
+            (channels := Channels(self.rig)).restore_tares(state)
+            for name in sorted(state["tares"].keys() - channels.tares.keys()):
+                yield f"{name} loses the tare that an earlier session left; {TARE_REMEDY}"
+
     def _match_channels(self) -> dict[str, str]:
         then, now, name_of_file = _wiring(self._recorded), _wiring(self.rig), self.rig.source.name
         by_wiring = {wiring: name for name, wiring in then.items()}
         sources = {}
         for name, wiring in now.items():
-            if name in then:
+            # An import's columns were matched by name, whatever the wiring.
+            if then.get(name) == wiring or (name in then and self.header.is_imported):
                 sources[name] = name
-                if then[name] != wiring:
-                    self.notes.append(f"{name} is wired differently in {name_of_file}; it gets its numbers as recorded")
             elif wiring in by_wiring:
                 sources[name] = by_wiring[wiring]
                 self.notes.append(f"{name} takes the readings recorded as {sources[name]}, which has the same wiring")
+            elif name in then:
+                if _scaling(self._recorded, name) != _scaling(self.rig, name):
+                    raise InputError(
+                        f"{name_of_file}: {name} has both other wiring and another scale or unit than in the session, "
+                        "so the recorded numbers may not fit it. Give it the wiring that it was recorded with, and "
+                        "the scale and unit of that instrument; `flowdaq report` shows the recorded rig file"
+                    )
+                sources[name] = name
+                self.notes.append(f"{name} is wired differently in {name_of_file}; it gets its numbers as recorded")
         missing = [name for name in now if name not in sources]
         if needed := sorted(needed_channels(self.rig).intersection(missing)) or (not sources and missing):
             raise InputError(
-                f"{name_of_file}: the session has no readings for {_listed(needed)}; it has {_listed(then)}. "
+                f"{name_of_file}: the session has no readings for {listing(needed)}; it has {listing(then)}. "
                 "Use one of those names, or give the meter a constant"
             )
         if missing:
-            self.notes.append(f"The session has no readings for {_listed(missing)}")
+            self.notes.append(f"The session has no readings for {listing(missing)}")
         return sources
+
+
+def _scaling(rig: Rig, name: str) -> tuple[str, float, float]:
+    conversion = Conversion(rig.channels[name], rig.channel_kinds[name])
+    return conversion.kind.signal.si, conversion.gain, conversion.bias
 
 
 def _wiring(rig: Rig) -> dict[str, str]:
@@ -128,8 +157,3 @@ def _wiring(rig: Rig) -> dict[str, str]:
         points = modbus_points(rig, name) if device.is_modbus else ascii_points(rig, name)
         wiring |= {channel: repr((device.bus, device.identity, point)) for channel, point in points.items()}
     return wiring
-
-
-def _listed(names: Iterable[str]) -> str:
-    names = list(names)
-    return ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")

@@ -9,18 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.errors import InputError
+from daq.session.averaging import Block
 from daq.session.columns import ExportColumn
-from daq.session.export import Block
 
 _CELLS_A_ROW_GROUP = 2_000_000
+_TRUTHS = {True: "true", False: "false"}
 
 
 def write_csv(stream: TextIO, columns: Sequence[ExportColumn], blocks: Iterable[Block]) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(_headings(columns))
+    truths = [at for at, column in enumerate(columns, 1) if column.summary == "all"]
     for times, *others in filter(None, blocks):
         # Cut to the millisecond, as in the MQTT payloads.
         stamps = np.datetime_as_string(_microseconds(times).astype("datetime64[ms]"), timezone="UTC").tolist()
+        for at in truths:
+            others[at] = list(map(_TRUTHS.get, others[at]))
         writer.writerows(zip(stamps, *others, strict=True))
 
 
@@ -37,6 +41,7 @@ def write_parquet(path: Path, columns: Sequence[ExportColumn], blocks: Iterable[
         "all": pa.bool_(),
         "quality": pa.string(),
         "flags": pa.string(),
+        "mode": pa.string(),
     }
     types = [pa.timestamp("us", "UTC"), pa.int64(), *(kinds[column.summary] for column in columns)]
     schema = pa.schema(list(zip(_headings(columns), types, strict=True)))

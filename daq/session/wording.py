@@ -1,4 +1,12 @@
-"""Lengths of time and file sizes for people to read."""
+"""Lengths of time, file sizes, lists and units for people to read."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from daq.config.channels import ChannelKind
+
+_MOST_LISTED = 24
 
 
 def length_text(seconds: float) -> str:
@@ -11,3 +19,12 @@ def length_text(seconds: float) -> str:
 def size_text(size: int) -> str:
     unit, factor = ("GB", 1e9) if size >= 1e9 else ("MB", 1e6) if size >= 1e6 else ("kB", 1e3)
     return f"{size / factor:.1f} {unit}"
+
+
+def listing(names: Iterable[str]) -> str:
+    names = list(names)
+    return ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
+
+
+def own_unit(kind: "ChannelKind") -> str:
+    return kind.unit.text + (f" {kind.reference}" if kind.reference and not kind.unit.reference else "")

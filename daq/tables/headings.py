@@ -10,6 +10,12 @@ _BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|\{(.*)\})", re.S)
 _UNIT_AFTER_NAME = re.compile(r"(?:\s+in\s+|\s*[/,:_ ]\s*)(\S.*)")
 _MISREAD_DEGREE = re.compile("Â°|¡ã")  # UTF-8's and GBK's, in a file that was taken for Windows-1252
 _LONGEST_HEADING = 300
+_IN_BRACKETS = re.compile(r"[\[({][^\])}]*")
+_REFERENCE_WORDS = {
+    "gauge": re.compile(r"\b(?:gau?ge|rel|relative?|überdruck)\b|-g$", re.I),
+    "absolute": re.compile(r"\b(?:abs|absolute?)\b", re.I),
+    "diff": re.compile(r"\b(?:diff|differential)\b", re.I),
+}
 
 
 class Column(NamedTuple):
@@ -25,11 +31,23 @@ def column_from(position: int, heading: str, below: str = "") -> Column:
     name, unit = heading.lstrip("#\ufeff").strip(), None
     if len(name) <= _LONGEST_HEADING and (match := _BRACKETED.fullmatch(name)) and match[1]:
         name, unit = match[1], (match[2] or match[3] or match[4] or "").strip() or None
-    if not (below := bare_unit(below)) or (unit and is_unit(unit) and _same_unit(unit, below)):
-        return Column(position, heading, name, unit)
-    # Two different units stay side by side, so that whoever needs this column refuses it.
-    both = f"{unit}' or '{below}" if unit and is_unit(unit) else below
-    return Column(position, f"{heading} [{below}]", name, both)
+    if (below := bare_unit(below)) and not (unit and is_unit(unit) and same_unit(unit, below)):
+        # Two different units stay side by side, so that whoever needs this column refuses it.
+        unit = f"{unit}' or '{below}" if unit and is_unit(unit) else below
+        heading = f"{heading} [{below}]"
+    return Column(position, heading, name, unit and with_reference(unit, heading))
+
+
+def with_reference(unit: str, heading: str) -> str:
+    """A pressure's unit, with what a heading like `p1 (gauge)` says of it."""
+    remarks = _IN_BRACKETS.findall(heading[:_LONGEST_HEADING])
+    for word, pattern in _REFERENCE_WORDS.items():
+        if any(map(pattern.search, remarks)) and is_unit(unit, "Pa"):
+            if (own := parse_unit(unit).reference) is None:
+                unit = f"{unit}({word})"
+            elif not own.startswith(word):
+                unit = f"{unit}' or '{word}"
+    return unit
 
 
 def bare_unit(cell: str) -> str:
@@ -44,7 +62,7 @@ def is_unit(text: str, *si: str) -> bool:
         return False
 
 
-def _same_unit(first: str, second: str) -> bool:
+def same_unit(first: str, second: str) -> bool:
     if not is_unit(second):
         return False
     one, other = parse_unit(first), parse_unit(second)

@@ -2,25 +2,27 @@
 
 import csv
 import io
-import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from statistics import median_low
+from typing import TextIO
 
 from daq.errors import InputError
-from daq.tables.headings import Column, bare_unit, column_from, is_unit, key, matching
-from daq.tables.numbers import Mark, Numbers, proven_marks, read_numbers, readings_of
+from daq.tables.dates import DATE_NAMES
+from daq.tables.header import Header
+from daq.tables.headings import Column, key, matching
+from daq.tables.marks import DecimalMarks
+from daq.tables.numbers import Numbers, read_numbers, readings_of
 from daq.text import detect_encoding
 from daq.units import Unit, UnitError, parse_unit
 
 LONGEST_LINE = 1_000_000
-MOST_TITLE_ROWS = 200
 
-_DELIMITERS = ",;\t|"
+_IN_NUMBERS = b"0123456789.,-+eE "
 _SAMPLE_LINES = 1200
 _SAMPLE_CHARACTERS = 2_000_000
 _CELLS_A_CHUNK = 40_000
@@ -45,32 +47,29 @@ class Chunk:
         return list(map(itemgetter(column.position), self.rows))
 
 
-class _HeaderRow(NamedTuple):
-    score: tuple[int, bool, int]
-    position: int
-    delimiter: str
-
-
 class Table:
     def __init__(self, text: TextIO, name: str, expected: Collection[str]) -> None:
         self.name = name
+        self.notes: list[str] = []  # defaults that were taken; it grows as the rows are read
         self._text = text
+        self._lacks_last_line_end = False
         lines = self._lines()
         start = _sample(lines)
-        self._expected = expected
-        _, position, self.delimiter = self._find_header(start)
-        rows = _parsed(start, self.delimiter)
-        self.header_row = position + 1
-        self._header = rows[position]
-        filled = [index for index in range(position + 1, len(rows)) if "".join(rows[index]).strip()]
-        self._units = rows[filled[0]] if filled and self._is_units_row(rows[filled[0]]) else []
-        self._rows_read = filled[0] + 1 if self._units else position + 1
-        self._sample = rows[self._rows_read :]
-        width = _width(self._header, self._sample)
-        cells = zip(self._header[:width], chain(self._units, [""] * width), strict=False)
-        self.columns = [column_from(index, heading, below) for index, (heading, below) in enumerate(cells)]
-        self._marks: dict[int, Mark | None] = {}
-        self._table_marks = proven_marks(islice(chain.from_iterable(self._sample), 20_000))
+        self._header = header = Header(start, name, expected)
+        self.delimiter, self.header_row, self.columns = header.delimiter, header.row_number, header.columns
+        self.first_rows = header.sample
+        self._rows_read = header.rows_before_data
+        numeric = [column for column in self.columns if any(map(readings_of, self._first_cells(column)))]
+        readings = [
+            column.position
+            for column in numeric
+            if column.position in header.expected_positions and key(column.name) not in DATE_NAMES
+        ]
+        self._marks = DecimalMarks(header.sample, readings, self.delimiter, self.notes)
+        # Another header shows as text in columns of numbers, and two of them are quick to search.
+        self._watched = readings[-2:] or [0]
+        self._usual_width = min(len(self.columns), median_low(map(len, header.sample or [header.names])))
+        self._numbers_end = numeric[-1].position + 1 if numeric else 0
         self._reader = csv.reader(chain(start, lines), delimiter=self.delimiter, skipinitialspace=True)
         self._take(self._rows_read)
 
@@ -91,6 +90,11 @@ class Table:
         except UnitError as error:
             raise self.error(f"column {column.heading[:60]!r}: {error}") from None
 
+    def refuse_unread_unit(self, column: Column, remedy: str, *si: str) -> None:
+        """Before a unit is assumed for a column that states none."""
+        if found := self._header.possible_unit(column, *si):
+            raise self.error(f"{found[1][:40]!r} may be the unit of column {column.name[:60]!r}; {remedy}", found[0])
+
     def error(self, message: str, row: int | None = None) -> InputError:
         """About the header, unless another row is given."""
         return InputError(f"{self.name}, row {row or self.header_row}: {message}")
@@ -105,50 +109,76 @@ class Table:
 
     def chunks(self) -> Iterator[Chunk]:
         width = len(self.columns)
+        count = max(50, _CELLS_A_CHUNK // width)
         while True:
             lines_before, first = self._reader.line_num, self._rows_read + 1
-            if not (rows := self._take(max(50, _CELLS_A_CHUNK // width))):
+            if not (rows := self._take(count)):
                 return
             self._rows_read += len(rows)
             if self._reader.line_num - lines_before > len(rows):
                 self._refuse_open_quotes(rows, first)
-            is_regular = set(map(len, rows)) == {width} and self._header not in rows
+            is_regular = set(map(len, rows)) == {width} and not self._has_header(rows)
             if is_regular and all(cell.strip() and cell[0] != "#" for cell in map(itemgetter(0), rows)):
-                yield Chunk(range(first, first + len(rows)), rows, {})
-            elif (chunk := self._tidied(rows, first)).rows:
-                yield chunk
+                chunk = Chunk(range(first, first + len(rows)), rows, {})
+            elif not (chunk := self._tidied(rows, first)).rows:
+                continue
+            if self._lacks_last_line_end and len(rows) < count and chunk.row_numbers[-1] == self._rows_read:
+                self._doubt_last_cell(chunk, len(rows[-1]) - 1)
+            yield chunk
 
     def numbers(self, chunk: Chunk, column: Column) -> Numbers:
         """Also NaN, with the reason, in the chunk's misshapen rows."""
-        numbers = read_numbers(chunk.cells(column), self._mark(column))
+        cells = chunk.cells(column)
+        numbers = read_numbers(cells, self._marks.of(column, cells))
         numbers.values[list(chunk.problems)] = float("nan")
         numbers.problems.update(chunk.problems)
         return numbers
 
-    def _mark(self, column: Column) -> Mark | None:
-        if (at := column.position) not in self._marks:
-            cells = [row[at] for row in self._sample if at < len(row)]
-            marks = proven_marks(cells) or self._table_marks
-            if not marks:
-                # No cell settles it. Semicolons are what spreadsheets use where the comma is the decimal mark.
-                has_commas = any("," in cell for cell in cells)
-                marks = {"."} if not has_commas else {","} if self.delimiter == ";" else set()
-            self._marks[at] = next(iter(marks)) if len(marks) == 1 else None
-        return self._marks[at]
+    def _first_cells(self, column: Column) -> Iterator[str]:
+        return (row[column.position] for row in self.first_rows[:50] if column.position < len(row))
+
+    def _has_header(self, rows: list[list[str]]) -> bool:
+        if not any(_has_text("".join(map(itemgetter(at), rows))) for at in self._watched):
+            return False
+        return any(self._header.repeats(row) or self._header.contradicts(row) for row in filter(self._is_wordy, rows))
+
+    def _is_wordy(self, row: list[str]) -> bool:
+        return any(at >= len(row) or _has_text(row[at]) for at in self._watched)
 
     def _tidied(self, rows: list[list[str]], first: int) -> Chunk:
         width, numbers = len(self.columns), list[int]()
         chunk = Chunk(numbers, [], {})
         for number, row in enumerate(rows, first):
             is_comment = bool(row) and row[0].startswith("#") and not "".join(row[1:]).strip()
-            if is_comment or not "".join(row).strip(" \t\0\x1a\u00a0") or row in (self._header, self._units):
+            if is_comment or not "".join(row).strip(" \t\0\x1a\u00a0"):
                 continue
-            if "".join(row[width:]).strip():
-                hint = "; a decimal comma needs quotes, or semicolons between cells" if self.delimiter == "," else ""
-                chunk.problems[len(numbers)] = f"this row has {len(row)} cells and the header has {width}{hint}"
+            if self._is_wordy(row):
+                if self._header.repeats(row):
+                    continue
+                if self._header.contradicts(row):
+                    cause = f"these headings or units differ from those of row {self.header_row}"
+                    raise self.error(f"{cause}; split the file here, and read each part on its own", number)
+            if len(row) != width and (why := self._misfit(row)):
+                chunk.problems[len(numbers)] = f"this row has {len(row)} cells and the header has {width}; {why}"
             numbers.append(number)
             chunk.rows.append(row[:width] + [""] * (width - len(row)))
         return chunk
+
+    def _misfit(self, row: list[str]) -> str | None:
+        """The remedy, if the cells cannot be matched to the columns. A note at the end may be left off."""
+        if "".join(row[len(self.columns) :]).strip():
+            return "a decimal comma needs quotes, or semicolons" if self.delimiter == "," else "remove the extra ones"
+        if 1 < len(row) < self._usual_width and (len(row) < self._numbers_end or not readings_of(row[-1] or "0")):
+            return "put an empty cell where one is missing"
+        return None
+
+    def _doubt_last_cell(self, chunk: Chunk, at: int) -> None:
+        """A logger that is stopped may leave `2` of `21.53`."""
+        if at in self._header.expected_positions and at < len(self.columns):
+            *above, last = (row[at].strip() for row in chunk.rows[-20:])
+            if len(above) > 1 and readings_of(last) and len(last) < min(map(len, above)):
+                why = f"the file ends in {last!r}, which looks cut short; add a line end if it is whole"
+                chunk.problems.setdefault(len(chunk.rows) - 1, why)
 
     def _take(self, count: int) -> list[list[str]]:
         try:
@@ -168,32 +198,12 @@ class Table:
                     raise self.error("a quote opens here and is not closed in this row; close or remove it", number)
 
     def _lines(self) -> Iterator[str]:
-        read = self._text.readline
+        read, last = self._text.readline, "\n"
         while line := read(LONGEST_LINE):
             if len(line) == LONGEST_LINE:
                 raise InputError(f"{self.name}: a line is longer than {LONGEST_LINE} characters; is this a CSV file?")
-            yield line
-
-    def _find_header(self, lines: list[str]) -> _HeaderRow:
-        """The row that names most of the expected columns; of equals, one with data below, and then the widest."""
-        expected = set(map(key, self._expected))
-        candidates = []
-        for delimiter in _DELIMITERS:
-            rows = [(index, row) for index, row in enumerate(_parsed(lines, delimiter)) if "".join(row).strip()]
-            for at, (index, row) in enumerate(rows[: MOST_TITLE_ROWS + 1]):
-                if words := [cell for cell in row if re.search(r"[^\W\d_eETZ]|^\s*[etETZ]", cell)]:
-                    named = len({name for cell in words for name in _possible_names(cell)} & expected)
-                    below = (other for _, other in rows[at + 1 : at + 4] if len(other) >= len(words))
-                    has_data = any(readings_of(cell) for other in below for cell in other[:50])
-                    candidates.append(_HeaderRow((named, has_data, len(words)), index, delimiter))
-        if not candidates:
-            state = "has no header row" if "".join(lines).strip() else "is empty"
-            raise InputError(f"{self.name} {state}; it needs a row that names its columns, and data below")
-        return max(candidates, key=lambda candidate: (candidate.score, -candidate.position))
-
-    def _is_units_row(self, row: list[str]) -> bool:
-        cells = [cell for cell in map(bare_unit, row) if cell not in ("", "-", "1")]
-        return not any(map(readings_of, cells)) and any(map(is_unit, cells))
+            yield (last := line)
+        self._lacks_last_line_end = last[-1] not in "\r\n"
 
 
 @contextmanager
@@ -222,26 +232,5 @@ def _sample(lines: Iterator[str]) -> list[str]:
     return sample
 
 
-def _parsed(lines: list[str], delimiter: str) -> list[list[str]]:
-    rows: list[list[str]] = []
-    try:
-        rows.extend(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return rows  # reading the data meets the same error, and reports it
-    return rows
-
-
-def _possible_names(heading: str) -> set[str]:
-    """The heading up to each place where a unit could begin. None if it holds the cells of another delimiter."""
-    name = key(heading.lstrip("#\ufeff ")[:200])
-    if re.search(r"[;\t|]|[\])],|,.*,", heading):
-        return set()
-    return {name, *(name[: match.start()] for match in re.finditer(r"[_\[({/,:]", name))}
-
-
-def _width(header: list[str], rows: list[list[str]]) -> int:
-    """Without the columns at the end that have neither a heading nor data."""
-    width = len(header)
-    while not header[width - 1].strip() and not any("".join(row[width - 1 : width]).strip() for row in rows):
-        width -= 1
-    return width
+def _has_text(cells: str) -> bool:
+    return bool(cells.encode(errors="replace").translate(None, _IN_NUMBERS))

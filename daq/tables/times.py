@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import chain
 
 import numpy as np
@@ -18,12 +18,22 @@ from daq.tables.reader import Chunk, Table
 
 TIME_NAMES = (
     *("time", "timestamp", "time stamp", "datetime", "date time", "date/time", "utc", "local time", "zeit", "uhrzeit"),
-    *("elapsed", "elapsed time", "seconds", "t"),
+    *("elapsed", "elapsed time", "seconds", "milliseconds", "t"),
 )
-DATE_NAMES = ("date", "datum")
 
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?(?:[.,](\d+))?(?:\s*([ap])\.?m\.?)?", re.I | re.A)
 _DOTTED = re.compile(r"\s*\d\d?\.\s?\d\d?\.")
+_WORDS = re.compile(r"[A-Z]?[a-zµ]+|[A-Z]+(?![a-z])|\d+")
+_FILLERS = frozenset(("time", "timestamp", "elapsed", "run", "runtime", "total", "unix", "epoch", "zeit", "in", "t"))
+_NAMED_UNITS = {
+    "s": r"s|secs?|seconds?|sekunden",
+    "ms": r"ms|msecs?|millis|millisecs?|milliseconds?|millisekunden",
+    "us": r"[uµ]s|[uµ]secs?|micros|microsecs?|microseconds?",
+    "ns": r"ns|nsecs?|nanos|nanosecs?|nanoseconds?",
+    "min": r"mins?|minutes?|minuten",
+    "h": r"h|hrs?|hours?|stunden",
+    "day": r"days?|tage",
+}
 _UNIX_SECONDS = (6e8, 4e9)  # 1989 to 2096; no test runs that long
 _SPREADSHEET_DAYS = (32_000, 73_000)
 _LATEST = 253_402_300_799.0  # the end of the year 9999
@@ -46,7 +56,8 @@ class Times:
         self._options = options
         self._zone = options.zone
         self._last = -math.inf
-        self._laps = 0
+        self._laps, self._last_clock = 0, 0
+        self._local_origin: datetime | None = None  # set where the times are what a wall clock showed since then
         chunks = table.chunks()
         if (first := next(chunks, None)) is None:
             raise table.error("there are no rows of data below this header")
@@ -65,6 +76,7 @@ class Times:
                 raise table.error(f"{clocks[0][0]!r} could be hours or minutes; save the times as hh:mm:ss")
             self._in_minutes = not any(match[3] or match[5] for match in clocks)
             self._read, self._origin = self._from_clock, self._start()
+            self._settle_clock(table, clocks[0])
         else:
             self._factor, self._origin = self._settle_count(table, first, usual_step)
 
@@ -74,6 +86,8 @@ class Times:
             values, problems = table.numbers(chunk, self.column)
             with np.errstate(over="ignore"):
                 times = values * self._factor + self._origin
+            if origin := self._local_origin:
+                times = np.array([self._after(origin, count * self._factor) for count in values.tolist()])
         else:
             times, problems = np.array(list(map(self._read, self._cells(chunk)))), {}
         times[(times < -86400) | (times > _LATEST)] = np.nan
@@ -112,7 +126,15 @@ class Times:
             return math.nan
         if moment.tzinfo:
             return moment.timestamp()
-        local = moment.replace(tzinfo=self._zone)
+        return self._from_local(moment.replace(tzinfo=self._zone))
+
+    def _after(self, origin: datetime, wall_seconds: float) -> float:
+        try:
+            return self._from_local(origin + timedelta(seconds=wall_seconds))
+        except (ValueError, OverflowError, OSError):
+            return math.nan
+
+    def _from_local(self, local: datetime) -> float:
         # When summer time ends, an hour comes twice.
         if (time := local.timestamp()) < self._last:
             time = max(time, local.replace(fold=1).timestamp())
@@ -122,14 +144,32 @@ class Times:
     def _from_clock(self, cell: str) -> float:
         if not (match := _CLOCK.fullmatch(cell.strip())):
             return math.nan
-        first, second, third = int(match[1]), int(match[2]), int(match[3] or 0)
-        if match[5]:
-            first = first % 12 + 12 * (match[5].lower() == "p")
-        whole, lap = (60 * first + second, 3600) if self._in_minutes else (3600 * first + 60 * second + third, 86400)
-        if whole < self._last - lap / 2:
+        whole, lap = self._whole_seconds(match), 3600 if self._in_minutes else 86400
+        if whole < self._last_clock - lap / 2:
             self._laps += 1
-        self._last = whole
-        return self._origin + self._laps * lap + whole + float(f"0.{match[4] or 0}")
+        self._last_clock = whole
+        seconds = self._laps * lap + whole + float(f"0.{match[4] or 0}")
+        return self._after(self._local_origin, seconds) if self._local_origin else self._origin + seconds
+
+    def _whole_seconds(self, clock: re.Match[str]) -> int:
+        first, second, third = int(clock[1]), int(clock[2]), int(clock[3] or 0)
+        if clock[5]:
+            first = first % 12 + 12 * (clock[5].lower() == "p")
+        return 60 * first + second if self._in_minutes else 3600 * first + 60 * second + third
+
+    def _settle_clock(self, table: Table, first: re.Match[str]) -> None:
+        """Whether hh:mm:ss is the time of day, or the time since --start."""
+        if (start := self._options.start) is None or self._in_minutes or "elapsed" in self.column.heading.lower():
+            return
+        midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
+        shown = self._whole_seconds(first)
+        if start == midnight or (shown >= 60 and abs(shown - (start - midnight).total_seconds()) < 60):
+            self._local_origin = midnight.replace(tzinfo=start.tzinfo or self._zone)
+        elif shown >= 60 or first[5]:
+            raise table.error(
+                f"{first[0]!r} could be a time of day or the time since --start; give the date alone "
+                f"(--start {start:%Y-%m-%d}) for the one, or head the column 'elapsed' for the other"
+            )
 
     def _settle_count(self, table: Table, first: Chunk, usual_step: float) -> tuple[float, float]:
         counts = (values := table.numbers(first, self.column).values)[~np.isnan(values)]
@@ -138,16 +178,17 @@ class Times:
             remedy = "write times like 2026-03-01T14:30:00.5Z or as seconds, or name another column with --time"
             raise table.error(f"{cell[:40]!r} is not a time; {remedy}", first.row_numbers[0])
         stated = self._options.unit or (self.column.unit if is_unit(self.column.unit or "", "s") else None)
-        unit = table.unit(
-            self.column._replace(unit=stated or ("s" if "sec" in self.column.name.lower() else None)), "s"
-        )
+        unit = table.unit(self.column._replace(unit=stated or _unit_in(self.column.unit or self.column.name)), "s")
         for factor in (unit.factor,) if unit else (1.0, 1e-3, 1e-6, 1e-9):
             if _UNIX_SECONDS[0] < counts[0] * factor < _UNIX_SECONDS[1] and not self._options.start:
                 return factor, 0.0
         if unit:
             return unit.factor, self._start()
         step = float(np.median(np.diff(counts))) if len(counts) > 1 else usual_step
-        name = self.column.name
+        name, remedy = self.column.name, "add --units time=s or time=ms"
+        if self.column.unit:
+            raise table.error(f"column {self.column.heading[:60]!r} has no known unit of time; {remedy}")
+        table.refuse_unread_unit(self.column, remedy, "s")
         if not math.isclose(step, usual_step, rel_tol=0.2):
             if _SPREADSHEET_DAYS[0] < counts[0] < _SPREADSHEET_DAYS[1] and step < 1:
                 raise table.error(
@@ -155,7 +196,7 @@ class Times:
                     "or --units time=day --start 1899-12-30"
                 )
             if step >= 10:
-                raise table.error(f"{name!r} goes up by {step:g}, in no stated unit; add --units time=s or time=ms")
+                raise table.error(f"{name!r} goes up by {step:g}, in no stated unit; {remedy}")
         self.notes.append(f"{name!r} states no unit and is taken as seconds; --units time=ms gives another")
         return 1.0, self._start()
 
@@ -163,11 +204,16 @@ class Times:
         if (start := self._options.start) is None:
             self.notes.append("No date was found, so the times count from 1970-01-01; --start gives the real one")
             return 0.0
-        if start.year >= 1970:
+        if start.year >= 1970 or start.tzinfo:
             return start.replace(tzinfo=start.tzinfo or self._zone).timestamp()
-        # A spreadsheet's days are local, and the zone's offset in 1899 is not the one that is meant.
-        offset = (start.tzinfo and start.utcoffset()) or datetime.now().astimezone(self._zone).utcoffset()
-        return start.replace(tzinfo=UTC).timestamp() - (offset.total_seconds() if offset else 0.0)
+        self._local_origin = start.replace(tzinfo=self._zone)  # a spreadsheet's days are those of the wall clock
+        return 0.0
+
+
+def _unit_in(name: str) -> str | None:
+    """Of a name like `Elapsed milliseconds`, which says nothing else."""
+    word = "".join(word for word in map(str.lower, _WORDS.findall(name)) if word not in _FILLERS)
+    return next((unit for unit, spellings in _NAMED_UNITS.items() if re.fullmatch(spellings, word)), None)
 
 
 def _find_columns(

@@ -80,6 +80,19 @@ def eventful_scans():
     return scans
 
 
+def burst_scans():
+    """6 bar for 2 s at 5 Hz, rising to 12 bar by the next scan, then 12 bar for 0.1 s at 100 Hz."""
+    steps = [*((200_000 * n, 6.0) for n in range(11)), *((2_200_000 + 10_000 * n, 12.0) for n in range(11))]
+    numbers = {"p2": 0.0, "t1": 200.0, "baro": 1000.0}
+    return [
+        Scan(START + us / 1e6, us, {name: Reading(raw, us) for name, raw in (numbers | {"p1": p1}).items()})
+        for us, p1 in steps
+    ]
+
+
+BURST_MEAN = (2 * 6 + 0.2 * 9 + 0.1 * 12) / 2.3
+
+
 class Bench:
     """The daemon with its recorder, fed by the test."""
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from daq.session import reader
-from tests.session.support import choked_flow, exported, record, refusal, scan_at
+from tests.session.support import BURST_MEAN, RIG, burst_scans, choked_flow, exported, record, refusal, scan_at
 from tests.support.cli import flowdaq
 
 
@@ -111,3 +111,37 @@ def test_memory_stays_level_as_sessions_grow(tmp_path, monkeypatch):
 
     peaks(1)  # loads the modules
     assert all(long < 1.5 * short for short, long in zip(peaks(300), peaks(2000), strict=True))
+
+
+def test_a_mean_is_over_time_however_the_scans_are_spaced(tmp_path, monkeypatch):
+    monkeypatch.setattr(reader, "_VALUES_A_CHUNK", 1)
+    (row,) = exported(record(tmp_path, burst_scans()).sessions()[0].path, "--average", "5s", "--units", "bar")
+    # The first and the last scan also stand for half a step outside.
+    assert float(row["p1 [bar]"]) == pytest.approx((2.3 * BURST_MEAN + 0.05 * 6 + 0.005 * 12) / 2.355)
+
+
+def test_an_interval_with_a_part_of_a_gap_is_incomplete(tmp_path):
+    path = record(tmp_path, map(scan_at, [*range(15), *range(45, 60), *range(80, 90)])).sessions()[0].path
+    found = [(row["main.quality"], row["main.flags"]) for row in exported(path, "--average", "1s")]
+    whole, part = ("good", ""), ("uncertain", "incomplete")
+    assert found == [whole, part, part, whole, whole]
+
+
+@pytest.mark.parametrize(
+    ("units", "heading", "per_kg"),
+    [
+        ("g/s", "main.flow [g/s]", 1000),
+        ("slpm", "main.flow [kg/h]", 3600),
+        ("main.flow=slpm", "main.flow [slpm]", 60_000 * 8.314462618 * 293.15 / 101_325 / 0.02896),
+        ("Nm3/h", "main.flow [Nm3/h]", 3600 * 8.314462618 * 273.15 / 101_325 / 0.02896),
+    ],
+)
+def test_the_flow_takes_other_units(tmp_path, units, heading, per_kg):
+    rig = RIG + "standard: {pressure: 101.325 kPa, temperature: 20 degC}"
+    (row,) = exported(record(tmp_path, [scan_at(0)], rig).sessions()[0].path, "--units", units)
+    assert float(row[heading]) == pytest.approx(choked_flow(6) * per_kg)
+
+
+def test_a_barometer_stays_absolute_and_truths_are_lower_case(session):
+    row = exported(session, "--units", "barg")[0]
+    assert (row["p1 [barg]"], row["baro [Pa]"], row["main.choked"]) == ("5.0", "100000.0", "true")

@@ -1,7 +1,10 @@
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from daq.session.reader import SessionReader
-from tests.session.support import RIG, START, choked_flow, records_of, refusal, write_rig
+from tests.session.support import RIG, START, choked_flow, record, records_of, refusal, scan_at, write_rig
 from tests.support.cli import flowdaq
 
 HEADER = "time [s],p1 [bar],p2 [barg],t1 [degC],baro [hPa]\n"
@@ -48,6 +51,9 @@ def test_the_loggers_interval_and_resolution_survive_recompute_and_replay(import
         ("Time,P1 (kPa),p2 [bara],T1 [°F],Baro [Pa]", "600,1.1,68,1e5", []),
         ("time,p1 [barg],p2 [kPa(g)],t1 [K],baro", "5,10,293.15,1000", []),
         ("time,PT-101 [bar],p2 [bar],t1,baro", "6,0.1,20,1000", ["--columns", "p1=PT-101", "--units", "p2=barg"]),
+        ("time,p1 (gauge),p2 (abs),t1,baro\ns,bar,bar,degC,hPa", "5,1.1,20,1000", []),
+        ("time,p1 (gauge),p2,t1,baro", "5,0.1,20,1000", ["--units", "p1=bar"]),
+        ("time,p1,p2,t1,baro\n,Supply,Back,Inlet,\ns,barg,bara,degF,hPa", "5,1.1,68,1000", []),
         ("time,p1.raw,p2.raw,t1.raw,baro.raw", "6,0.1,200,1000", []),
     ],
 )
@@ -117,6 +123,14 @@ def test_it_says_where_it_came_from(imported, tmp_path):
         (HEADER.replace("baro", "x") + ROWS, [], "no column is named for channel baro"),
         (HEADER + ROWS + "3,6,0,20,1000\n", [], "row 5: the time goes back by 1 s"),
         (HEADER + ROWS.replace(",6,", ",six,"), [], "no cell of column 'p1 [bar]' can be read"),
+        (
+            "time,p1,p2,t1,baro\nsec.,PSI-G,PSI-G,Deg.F,mb.\n" + ROWS,
+            [],
+            "row 2: 'PSI-G' may be the unit of column 'p1'",
+        ),
+        ("s,psig,psig,degF,hPa\ntime,p1,p2,t1,baro\n" + ROWS, [], "row 1: 'psig' may be the unit"),
+        (HEADER + ROWS + HEADER.replace("degC", "degF") + "6,6,0,68,1000\n", [], "row 5: these headings or units"),
+        ("time,seq,p1,p2 [bar],t1,baro\n0,0,6,0,20,1000\n", [], "does not say whether it is gauge or absolute"),
         (HEADER, [], "no rows of data"),
         (HEADER + "01/02/2026 10:00:00,6,0,20,1000\n", [], "01 February 2026 (--date-order dmy)"),
         (HEADER + ROWS, ["--columns", "p9=x"], "no channel 'p9'"),
@@ -128,3 +142,68 @@ def test_it_says_where_it_came_from(imported, tmp_path):
 def test_what_cannot_be_known_is_refused_and_leaves_no_file(command, tmp_path, text, options, message):
     assert message in refusal(*command(text, *options))
     assert {path.name for path in tmp_path.iterdir()} == {"log.csv", "rig.yaml"}
+
+
+@pytest.mark.parametrize(
+    ("sensor", "marker"),
+    [
+        *(("unit: mV, thermocouple: {type: T, cold_junction: 20 degC}", cell) for cell in ("9999", "9.9E+37", "-9999")),
+        *(("unit: ohm, rtd: pt100", cell) for cell in ("6000", "6500")),
+        ("unit: degC, calibration: {polynomial: [0, 1, -0.001]}", "9999"),
+    ],
+)
+def test_a_value_that_the_sensor_cannot_give_is_bad_and_reported(imported, tmp_path, sensor, marker):
+    rig = RIG.replace("scale: 0.1, unit: degC", sensor)
+    records, outcome = imported(HEADER + ROWS.replace("2,6,0.1,20.04", f"2,6,0.1,{marker}"), rig=rig)
+    assert values(records, "t1") == pytest.approx([293.19, None, 293.19], abs=1e-3)
+    assert "t1 is bad in 1 of the rows; the first is row 3: out_of_range" in outcome.err
+    assert "0 differed" in flowdaq("replay", tmp_path / "log.db", "--speed", "max").out
+
+
+@pytest.mark.parametrize("marker", ["NaN", "#N/A", "---"])
+def test_a_slow_instrument_is_not_held_over_a_marker(imported, marker):
+    records, outcome = imported(HEADER + f"0,6,0,20,1000\n1,6,0,20,{marker}\n2,6,0,20,990\n")
+    assert values(records, "baro") == [1e5, None, 99e3]
+    assert "baro is bad in 1 of the rows; the first is row 3: not_a_number" in outcome.err
+
+
+def test_assumed_units_and_the_cause_of_bad_flow_are_said(imported):
+    _, outcome = imported("time,p1,p2 [barg],t1,baro [hPa]\n0,6,0,-300,1000\n")
+    assert "taken as p1 in bara, t1 in degC" in outcome.err
+    assert "the first is row 2: out_of_range" in outcome.err
+    assert "main has no flow in the last row: t1_bad" in outcome.err
+
+
+def test_valves_are_open_or_shut_and_a_humidity_is_relative(imported, command):
+    rig = RIG.replace("meters:", "  v: {device: io, table: coil, register: 0}\nmeters:")
+    rig = rig.replace("meters:", "  rh: {device: io, table: input, register: 5, type: int16, unit: '%'}\nmeters:")
+    rig = rig.replace("sonic_nozzle", "bank").replace(
+        "throat: 5 mm\n    cd: 0.99", "nozzles: [{throat: 5 mm, cd: 0.99, valve: v}]"
+    )
+    rows = "".join(f"{time},6,0,20,1000,{cell},30\n" for time, cell in enumerate(("open", "shut", "-9999")))
+    assert values(imported("time,p1,p2,t1,baro,v,rh [%]\n" + rows, rig=rig)[0], "v") == [1, 0, None]
+    assert "a ratio of another kind" in refusal(*command("time,p1,p2,t1,baro,v,rh [g/kg]\n" + rows, "--force", rig=rig))
+
+
+def test_the_joined_exports_of_a_rollover_make_one_session(imported, tmp_path):
+    sessions = record(tmp_path, map(scan_at, range(25)), RIG + "recording: {rollover: {age: 1 s}}").sessions()
+    records, _ = imported("".join(flowdaq("export", each.path).out for each in sessions))
+    assert len(sessions) > 1
+    assert records[-1].result.meters["main"].total == pytest.approx(2.4 * choked_flow(6), rel=1e-6)
+
+
+def test_simulated_data_stays_marked_through_export_and_import(session, imported, tmp_path):
+    with closing(sqlite3.connect(session)) as database, database:
+        database.execute("""UPDATE info SET value = '"simulated"' WHERE key = 'mode'""")
+    outcome = flowdaq("export", session.parent, "--average", "1s")
+    assert "simulated data" in outcome.err
+    assert [line.rpartition(",")[2] for line in outcome.out.splitlines()] == ["session.mode"] + ["simulated"] * 10
+    assert flowdaq("export", session, "-o", tmp_path / "table.parquet").status == 0
+    imported(outcome.out)
+    assert "simulated, imported" in flowdaq("sessions", tmp_path).out
+
+
+def test_raw_numbers_are_said_to_lack_the_tare(session, imported):
+    outcome = flowdaq("export", session, "--columns", "*.raw")
+    assert "p2 was tared, but p2.raw is not" in outcome.err
+    assert "p2.raw is from before any tare" in imported(outcome.out)[1].err

@@ -1,6 +1,7 @@
 import pytest
 
 from daq.messages import meter_fields
+from daq.records import Action
 from tests.session.support import RIG, choked_flow, record, records_of, refusal, scan_at, write_rig
 from tests.support.cli import flowdaq
 
@@ -56,6 +57,49 @@ def test_a_renamed_channel_keeps_its_readings_and_its_tare(session, tmp_path):
 def test_other_wiring_is_pointed_out(session, tmp_path):
     outcome, _ = recomputed(session, tmp_path, RIG.replace("type: int16", "type: uint16"))
     assert "t1 is wired differently" in outcome.err
+    assert flowdaq("report", tmp_path / "new.db", "-o", tmp_path / "new.html").status == 0
+    assert "t1 is wired differently" in (tmp_path / "new.html").read_text().partition("</header>")[0]
+
+
+def test_another_instruments_scale_is_not_put_on_the_recorded_numbers(session, tmp_path):
+    rig = write_rig(tmp_path, RIG.replace("float32, unit: bara", "uint16, scale: 0.1, unit: bara"))
+    assert "both other wiring and another scale" in refusal(
+        "recompute", session, "--config", rig, "-o", tmp_path / "a.db"
+    )
+
+
+def test_swapped_wiring_undoes_crossed_cables(tmp_path):
+    first, second = "device: transducer, table: holding", "device: io, table: input"
+    text = RIG.replace(f"p1: {{{first}", f"p1: {{{second}").replace(f"p2: {{{second}", f"p2: {{{first}")
+    outcome, (stored,) = recomputed(record(tmp_path, [scan_at(0)]).sessions()[0].path, tmp_path, text)
+    assert "p1 takes the readings recorded as p2" in outcome.err
+    assert [stored.result.channels[name].value for name in ("p1", "p2")] == pytest.approx([1562.5, 7e5])
+
+
+def test_another_uncertainty_is_a_change(session, tmp_path):
+    outcome, _ = recomputed(session, tmp_path, RIG.replace("0.2 % of reading", "1 % of reading"))
+    assert outcome.out.startswith("main: uncertainty changed; mass flow unchanged")
+
+
+def test_a_tare_that_the_other_rig_file_refuses_is_pointed_out(session, tmp_path):
+    outcome, records = recomputed(session, tmp_path, RIG.replace("unit: barg,", "unit: barg, max_tare: 1 mbar,"))
+    said = "The tare at 2026-03-01T14:30:02.000Z is now refused: p2 reads"
+    assert said in outcome.err
+    assert said in records[20].scan.events[0].message
+    assert (
+        "too much for a zero error"
+        in flowdaq("replay", session, "--config", tmp_path / "new.yaml", "--speed", "max").err
+    )
+
+
+def test_what_the_session_before_left_is_not_lost_in_silence(tmp_path):
+    scans = list(map(scan_at, range(20)))
+    scans[8].actions = (Action("tare", "p2"), Action("capture", data={"label": "A", "duration": 0.5}))
+    second = record(tmp_path, scans, RIG + "recording: {rollover: {age: 1 s}}").sessions()[1]
+    outcome, records = recomputed(second.path, tmp_path, RIG.replace("unit: barg,", "unit: barg, max_tare: 1 mbar,"))
+    for said in (outcome.err, " ".join(event.message for event in records[0].events)):
+        assert "Test point 'A' is left out" in said
+        assert "p2 loses the tare that an earlier session left" in said
 
 
 def test_a_meter_whose_input_was_never_recorded_is_refused(session, tmp_path):

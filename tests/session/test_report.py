@@ -4,7 +4,8 @@ import re
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.session.support import RIG, choked_flow, record, scan_at
+from daq.records import Action
+from tests.session.support import BURST_MEAN, RIG, burst_scans, choked_flow, record, scan_at
 from tests.support.cli import flowdaq
 from tests.support.tools import require
 
@@ -48,7 +49,8 @@ def test_a_browser_shows_it_offline_with_the_right_figures(session, tmp_path):
 
 def test_a_part_counts_only_its_own_mass(session, tmp_path):
     text = text_of(written(session, tmp_path, "--from", "1s", "--to", "3s"))
-    assert f"Mass passed {2 * choked_flow(6):.7f} kg" in text
+    assert f"Mass passed {1.9 * choked_flow(6):.7f} kg" in text
+    assert "Length 1.9 s" in text
     assert "a part of the session" in text
     assert "Median flow" in text
     assert "Test points" not in text
@@ -74,3 +76,28 @@ def test_a_single_scan_with_little_to_show(tmp_path, p1, rig, words):
     text = text_of(written(record(tmp_path, [scan_at(0, p1)], rig).sessions()[0].path, tmp_path))
     assert words in text
     assert "nan" not in text.split()
+
+
+def test_means_are_over_time(tmp_path):
+    text = text_of(written(record(tmp_path, burst_scans()).sessions()[0].path, tmp_path))
+    assert f"Mean flow {3600 * choked_flow(BURST_MEAN):.2f} kg/h" in text
+    assert f"p1 bara 6.0000 {BURST_MEAN:.4f} 12.000" in text
+
+
+def test_every_tare_in_force_is_stated(tmp_path):
+    scans = list(map(scan_at, range(30)))
+    scans[1].actions, scans[15].actions = (Action("tare", "p2"),), (Action("clear_tare", "p2"),)
+    first, second, third = (
+        s.path for s in record(tmp_path, scans, RIG + "recording: {rollover: {age: 1 s}}").sessions()[:3]
+    )
+    assert "p2 0.015625 barg 2026-03-01 14:30:00 the end" in text_of(written(first, tmp_path, "--from", "0.5s"))
+    assert "p2 0.015625 barg before this session 2026-03-01 14:30:01" in text_of(written(second, tmp_path, "--force"))
+    assert "Tare" not in text_of(written(third, tmp_path, "--force"))
+
+
+def test_the_budget_tells_what_is_left_out_from_what_has_no_effect(tmp_path):
+    text = text_of(
+        written(record(tmp_path, [scan_at(0)], RIG.replace(", uncertainty: 0.6 K", "")).sessions()[0].path, tmp_path)
+    )
+    assert "states no uncertainty for them: cd, throat, t1." in text
+    assert "No effect at these flows: p2." in text

@@ -54,6 +54,9 @@ def path(tmp_path):
         "P1 (bar),T1 (°C)\n6.5,20.25\n1234.5,-3\n",
         "p1_bar,t1 / °C\n+6.5,2.025E+01\n1234.5,−3\n",
         "p1,t1,note\nbar,°C,\n6.5,20.25,a\n1234.5,-3\n",
+        "p1,t1\nSupply,Inlet\nbar,°C\n6.5,20.25\n1234.5,-3\n",
+        "p1,t1,version\nbar,°C,2\n6.5,20.25,a\n1234.5,-3,b\n",
+        CLEAN.replace("a\n", "a\n\ufeffP1 [bar],T1 [°C],note,\n"),
         "p1 (inlet),t1 [°C]\n[bar],[degC]\n6.5,20.25\n1234.5,-3\n",
         'p1 [bar],t1 [°C]\n"6,5","20,25"\n"1.234,5",-3\n',
         'p1 [bar],t1 [°C]\n6.5,20.25\n"1,234.50",-3\n',
@@ -88,6 +91,12 @@ def test_a_long_file_keeps_its_row_numbers_and_cells(path):
         ("p1,t1\n101.325,20\n", 101.325),
         ('p1,t1\n"101,325",20\n', None),
         ("p1;t1;x\n101.325;20,5;0.5\n", None),
+        ("Datum;p1;t1\n21.03;7,013;20\n", None),
+        ("p1;t1;note\n7.013;20;1,5\n", None),
+        ("p1\tt1\tversion\n7,013\t20\t1.5\n", None),
+        ("p1;t1\n7,013;20.5\n", None),
+        ("p1;t1\n701.325;20\n", None),
+        ("p1;t1\n701.325;20.5\n", 701.325),
     ],
 )
 def test_a_mark_before_three_digits_is_settled_by_the_other_cells_or_refused(path, content, value):
@@ -103,6 +112,12 @@ def test_a_mark_before_three_digits_is_settled_by_the_other_cells_or_refused(pat
         ("1,2\n3,4\n", "has no header row"),
         ("p1 [bar],P1 [psi]\n1,2\n", "are both 'p1'"),
         ("p1 [bar],t1\npsi,K\n1,2\n", "heading and the units row disagree"),
+        ("p1 (gauge),t1\nbara,K\n1,2\n", "heading and the units row disagree"),
+        ("p1 [bar],t1 [K]\n7,293\np1 [psi],t1 [K]\n101,293\n", "row 3: these headings or units differ"),
+        ("p1,t1\n7,293\nt1,p1\n293,7\n", "row 3: these headings"),
+        ("p1,t1\n7,293\nvalve,p1,t1\n1,7,293\n", "row 3: these headings"),
+        ("p1,t1\nbar,K\n7,293\np1,t1\npsi,K\n101,293\n", "row 5: these headings"),
+        ("p1,t1\n" + "7,293\n" * 30_000 + "psi,degF\n101,68\n", "row 30002: these headings"),
         ("p1 [psai],t1\n1,2\n", "unknown unit 'psai'"),
         ('p1,t1,note\n1,2,"oops\n3,4,x\n', "row 2: a quote opens here"),
         ('p1,t1\n1,"' + "3,4\n" * 40_000, "never closed"),
@@ -114,6 +129,32 @@ def test_a_mark_before_three_digits_is_settled_by_the_other_cells_or_refused(pat
 def test_refusals_name_the_cause(path, content, message):
     with pytest.raises(InputError, match=message):
         read(path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "notes"),
+    [
+        ("p1;t1\n101.325;20,5\n", ["In column 'p1', '101.325' is read as 101325, and others likewise"]),
+        ("p1\tt1\n101.325\t20\n", ["In column 'p1', '101.325' is read as 101.325, and others likewise"]),
+        ("p1,t1\n101.325,20\n", []),
+    ],
+)
+def test_a_doubtful_mark_is_noted_once(path, content, notes):
+    path.write_text(content)
+    with open_table(path, ["p1", "t1"]) as table:
+        for chunk in [*table.chunks()] * 2:
+            table.numbers(chunk, table.find("p1"))
+    assert table.notes == notes
+
+
+@pytest.mark.parametrize(
+    ("last", "problem"),
+    [("7,85\n", "2 cells and the header has 3"), ("7,20.5,8", "looks cut short"), ("7,20.5,85.1", "")],
+)
+def test_a_row_that_lacks_a_cell_or_its_end_is_not_guessed_at(path, last, problem):
+    found, _, problems = read(path, "p1,t1,rh\n7,20.5,85.2\n7,20.5,85.3\n" + last, ("p1", "t1", "rh"))
+    assert found["t1"][1] == [20.5, 20.5, None if problem else 20.5]
+    assert problem in problems.get(4, "")
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(".,"))

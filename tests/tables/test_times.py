@@ -82,6 +82,12 @@ def test_times_without_a_zone_are_this_computers_unless_headed_utc(times, monkey
         ("elapsed [ms]", ["0", "500"], {}, [0, 0.5]),
         ("time_min", ["0", "0.5"], {}, [0, 30]),
         ("Seconds", ["0", "60"], {}, [0, 60]),
+        ("milliseconds", ["0", "1000"], {}, [0, 1]),
+        ("ElapsedMicroSec", ["0", "500"], {"column": "ElapsedMicroSec"}, [0, 0.0005]),
+        ("time (Minuten)", ["0", "1"], {}, [0, 60]),
+        ("time", ["14:30:00"], {"start": datetime(2026, 3, 21, 14, 30)}, [MOMENT]),
+        ("time", ["00:00:05"], {"start": datetime(2026, 3, 21, 14, 30)}, [MOMENT + 5]),
+        ("elapsed", ["01:00:00"], {"start": datetime(2026, 3, 21, 14, 30)}, [MOMENT + 3600]),
         (
             "tick",
             ["0", "100"],
@@ -109,6 +115,7 @@ def test_elapsed_times(times, heading, cells, options, expected):
         ("time", ["10:00", "10:01"], "hours or minutes"),
         ("time", ["0", "100", "200"], "time=ms"),
         ("time", ["46102.5", "46102.50001"], "a spreadsheet's days"),
+        ("time [jiffies]", ["0", "1"], "no known unit of time"),
         ("time", ["soon"], "'soon' is not a time"),
         ("sample", ["1", "2"], "no column holds the time"),
     ],
@@ -116,3 +123,14 @@ def test_elapsed_times(times, heading, cells, options, expected):
 def test_what_is_ambiguous_gets_a_message(times, heading, cells, message):
     with pytest.raises(InputError, match=message):
         times(heading, *cells)
+
+
+def test_times_of_day_and_a_spreadsheets_days_follow_the_wall_clock(times):
+    berlin = ZoneInfo("Europe/Berlin")
+    first = datetime(2026, 3, 29, tzinfo=UTC).timestamp()
+    found = times("time", "01:00:00", "01:30:00", "03:00:00", zone=berlin, start=datetime(2026, 3, 29))
+    assert found == [first, first + 1800, first + 3600]
+    noons = [datetime(2026, 1, 1, 11, tzinfo=UTC).timestamp(), datetime(2026, 7, 1, 10, tzinfo=UTC).timestamp()]
+    assert times("time", "46023.5", "46204.5", zone=berlin, unit="day", start=datetime(1899, 12, 30)) == noons
+    with pytest.raises(InputError, match="a time of day or the time since --start"):
+        times("time", "15:00:00", start=datetime(2026, 3, 21, 14, 30))

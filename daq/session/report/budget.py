@@ -1,5 +1,6 @@
 """A meter's uncertainty by source, at one recorded scan."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from daq.config.rig import Rig
@@ -22,6 +23,16 @@ class Budgets:
         self._name = meter
         self._channels = Channels(rig)
         self.wired = WiredMeter(rig, meter, self._channels)
+        sources = inputs.sources().values() if (inputs := rig.meters[meter].inputs) else ()
+        self._unstated = [name for name, channel in rig.channels.items() if name in sources and not channel.uncertainty]
+        self._lacks_cd = rig.meters[meter].lacks_cd_uncertainty()  # perhaps of only one nozzle of a bank
+        self._has_pipe = getattr(rig.meters[meter], "pipe", None) is not None
+
+    def left_out(self, without_share: Collection[str]) -> list[str]:
+        """What bears on the flow but states no uncertainty. The other sources without a share have no effect."""
+        is_pipe_unstated = isinstance(meter := self.wired.meter, FlowMeter) and not meter.tolerances.pipe
+        own = ("throat", *(["pipe"] if self._has_pipe and is_pipe_unstated else []))
+        return [*["cd"] * self._lacks_cd, *(source for source in own if source in without_share), *self._unstated]
 
     def at(self, record: Record) -> ScanBudget | None:
         """None without flow, or where the inputs state no uncertainty."""

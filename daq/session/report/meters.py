@@ -144,9 +144,13 @@ class MeterSection:
         rows = [(source, *(_share(part, largest) for part in parts)) for source, *parts in lines if any(parts)]
         rows.append((tag("b", "Combined"), *(tag("b", f"{100 * budget.combined:.3f} %") for *_, budget in found)))
         yield table(("Source", *headings), rows, range(1, len(found) + 1))
-        silent = ", ".join(source for source, *parts in lines if not any(parts))
-        left_out = f" With no stated uncertainty, or no effect here: {silent}." if silent else ""
-        yield tag("p.note", f"Shares of the flow at k = 2, for one scan; they add in quadrature.{left_out}")
+        silent = [source for source, *parts in lines if not any(parts)]
+        if left_out := budgets.left_out(silent):
+            cause = f"Left out, because the rig file states no uncertainty for them: {', '.join(left_out)}."
+            yield tag("p.notice", f"{cause} The true uncertainty may be much larger, here and at the test points.")
+        idle = ", ".join(source for source in silent if source in self._rig.channels and source not in left_out)
+        no_effect = f" No effect at these flows: {idle}." if idle else ""
+        yield tag("p.note", f"Shares of the flow at k = 2, for one scan; they add in quadrature.{no_effect}")
 
     def _scans_to_explain(self) -> Iterator[tuple[str, Record]]:
         points = [point for point in self._points if point.data["meters"][self._name]["mean"]]

@@ -15,12 +15,14 @@ from daq.session.report.markup import Markup, facts, figure, join, table, tag
 from daq.session.report.meters import CapturedPoint, MeterSection
 from daq.session.report.plots import Marked, Plot
 from daq.session.report.survey import Survey
+from daq.session.report.tares import tares_in_force
 from daq.session.rerun import needed_channels, stored_rig
 from daq.session.stretch import Stretch
-from daq.session.wording import length_text
+from daq.session.wording import length_text, listing, own_unit
 
 _MOST_EVENTS = 1000
 _MOST_POINTS = 1000
+_MOST_NOTICES = 50
 _MOST_CHANNEL_PLOTS = 24
 _GAUGE_ENDING = re.compile(r"[ _]?\(?(g|gauge)\)?$", re.I)
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -32,6 +34,7 @@ class Report:
         self._rig = stored_rig(reader.header)
         self._survey = Survey(reader, stretch, advance)
         self._points = list(self._captured_points())
+        self._tares = list(islice(tares_in_force(reader, self._rig, stretch), _MOST_EVENTS))
 
     def html(self, title: str | None) -> str:
         title = title or f"Test report: {self._header.rig}"
@@ -44,7 +47,7 @@ class Report:
             tag("header", tag("h1", title), *self._warnings(), facts(self._overview())),
             *(meter.html() for meter in meters),
             *self._conditions(),
-            tag("section", tag("h2", "Channels"), *self._channels()),
+            tag("section", tag("h2", "Channels"), *self._channels(), *self._tare_table()),
             tag("section", tag("h2", "Events"), *self._events()),
             tag("section", tag("h2", "Rig file"), *self._rig_file()),
             tag("footer", *self._software()),
@@ -77,9 +80,13 @@ class Report:
         if header.mode == "simulated":
             lines.append("Simulated data: no instrument measured this.")
         if header.is_imported:
-            lines.append(f"Imported from {header.derived_from['file']}.")
+            said = (found.event.message for found in self._reader.events("import", 0, 1))
+            lines.append(next(said, f"Imported from {header.derived_from['file']}") + ".")
         if header.origin == "recomputed":
             lines.append(f"Recomputed from session {header.derived_from['session']} with the rig file below.")
+        lines += [found.event.message for found in islice(self._reader.events("recompute"), _MOST_NOTICES)]
+        if tared := dict.fromkeys(tare.channel for tare in self._tares):
+            lines.append(f"Tared: {listing(tared)}. The amounts are under Channels.")
         if header.ending not in ("stopped", "continued"):
             lines.append(f"How the session ended: {ending_text(self._reader.path, header)}.")
         if self._stretch.start or (header.ending and self._stretch.stop < self._reader.extent().end_seq):
@@ -127,13 +134,26 @@ class Report:
         figures = []
         for name in self._main_channels():
             svg = Plot(self._survey, traces[name], kinds[name].unit, 470, 160).svg(f"Channel {name}")
-            figures.append(tag("figure", tag("figcaption", tag("b", name), tag("small", _own_unit(kinds[name]))), svg))
+            figures.append(tag("figure", tag("figcaption", tag("b", name), tag("small", own_unit(kinds[name]))), svg))
         yield tag("div.pair", *figures)
         rows = []
         for name, trace in traces.items():
             statistics = [figure(kinds[name].unit.from_si(value)) for value in trace.statistics() or ()] or ["–"] * 3
-            rows.append((name, _own_unit(kinds[name]), *statistics, str(int(trace.missing.sum()))))
+            rows.append((name, own_unit(kinds[name]), *statistics, str(int(trace.missing.sum()))))
         yield table(("Channel", "Unit", "Min", "Mean", "Max", "Bad scans"), rows, range(2, 6))
+
+    def _tare_table(self) -> Iterator[Markup]:
+        if not self._tares:
+            return
+        rows = []
+        for channel, offset, since, until in self._tares:
+            unit = self._rig.channel_kinds[channel].unit
+            begin = "before this session" if since is None else _moment(since)
+            rows.append(
+                (channel, f"{figure(offset / unit.factor)} {unit.text}", begin, _moment(until) if until else "the end")
+            )
+        yield tag("h3", "Tares")
+        yield table(("Channel", "Subtracted", "From (UTC)", "Until (UTC)"), rows, (1,))
 
     def _events(self) -> Iterator[Markup]:
         rows = [
@@ -165,11 +185,7 @@ def _moment(time: float) -> str:
     return iso_time(time)[:19].replace("T", " ")
 
 
-def _own_unit(kind: ChannelKind) -> str:
-    return kind.unit.text + (f" {kind.reference}" if kind.reference and not kind.unit.reference else "")
-
-
 def _absolute_unit(kind: ChannelKind) -> str:
     if kind.reference != "gauge":
-        return _own_unit(kind)
+        return own_unit(kind)
     return f"{_GAUGE_ENDING.sub('', kind.unit.text)} absolute"

@@ -21,13 +21,20 @@ _SEQ, _TIME, _CLOCK, _AMBIENT = range(4)
 
 
 class Trace:
-    """The lowest, mean and highest value in each slot of time."""
+    """The lowest, mean and highest value in each slot of time, and the mean over all the time that has values."""
 
     def __init__(self) -> None:
         self.low, self.high = np.full(SLOTS, np.nan), np.full(SLOTS, np.nan)
         self.sum, self.count, self.missing = np.zeros(SLOTS), np.zeros(SLOTS), np.zeros(SLOTS)
+        self._last = np.nan
+        self._integral = self._seconds = 0.0
 
-    def add(self, slots: Slots, values: Numbers) -> None:
+    def add(self, slots: Slots, values: Numbers, seconds: Numbers) -> None:
+        # By the trapezoidal rule, as the totals are, so that mean flow times length is the mass.
+        middles = (np.append(self._last, values[:-1]) + values) / 2
+        self._integral += float(np.nansum(middles * seconds))
+        self._seconds += float(seconds[~np.isnan(middles)].sum())
+        self._last = values[-1]
         known = ~np.isnan(values)
         self.missing += np.bincount(slots[~known], minlength=SLOTS)
         slots, values = slots[known], values[known]
@@ -40,7 +47,8 @@ class Trace:
         """The lowest, mean and highest value of all."""
         if not self.count.any():
             return None
-        return float(np.nanmin(self.low)), float(self.sum.sum() / self.count.sum()), float(np.nanmax(self.high))
+        mean = self._integral / self._seconds if self._seconds else float(self.sum.sum() / self.count.sum())
+        return float(np.nanmin(self.low)), mean, float(np.nanmax(self.high))
 
 
 class MeterSurvey:
@@ -56,8 +64,8 @@ class MeterSurvey:
 
     def add(self, cells: dict[str, Sequence[Any]], seqs: Sequence[int], slots: Slots, seconds: Numbers) -> None:
         mass_flow = np.array(cells["mass_flow"], float)
-        self.flow.add(slots, np.array(cells["flow"], float))
-        self.mass_flow.add(slots, mass_flow)
+        self.flow.add(slots, np.array(cells["flow"], float), seconds)
+        self.mass_flow.add(slots, mass_flow, seconds)
         qualities = np.array(list(map(QUALITIES.index, cells["quality"])))
         np.maximum.at(self.worst, slots, qualities)
         for quality, spent in zip(QUALITIES, np.bincount(qualities, seconds, len(QUALITIES)), strict=True):
@@ -100,8 +108,8 @@ class Survey:
         self._last = self.begin
         self.channels = {name: Trace() for name in header.channels}
         self.meters = {name: MeterSurvey(header.totals_before(name)[:2]) for name in header.meters}
-        for seq, *_ in reader.query(ends, (stretch.start,)):
-            for name, result in reader.read(seq, 1)[0].result.meters.items():
+        if stretch.start:  # the step that leads up to the first scan lies before the stretch
+            for name, result in reader.read(stretch.start, 1)[0].result.meters.items():
                 self.meters[name] = MeterSurvey((result.permanent_total, result.permanent_total_uncertain))
         of_channel = {name: layout.channel_position(name, "value") for name in self.channels}
         of_meter = {name: {key: layout.meter_positions(name)[key] for key in _METER_CELLS} for name in self.meters}
@@ -112,7 +120,8 @@ class Survey:
             ambient = np.array(cells[_AMBIENT], float)
             for name, at in of_channel.items():
                 values = np.array(cells[at], float)
-                self.channels[name].add(slots, values - ambient if header.references.get(name) == "gauge" else values)
+                is_gauge = header.references.get(name) == "gauge"
+                self.channels[name].add(slots, values - ambient if is_gauge else values, seconds)
             for name, meter in self.meters.items():
                 meter.add({key: cells[at] for key, at in of_meter[name].items()}, cells[_SEQ], slots, seconds)
             advance(len(rows))
