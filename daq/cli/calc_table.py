@@ -17,7 +17,7 @@ from daq.cli.session_common import note, progress
 from daq.errors import InputError
 from daq.flow import flags
 from daq.flow.contract import FlowColumns
-from daq.flow.numeric import Array
+from daq.flow.numeric import Array, Truth
 from daq.processing.calculator import GIVEN_KINDS, Calculator, Given, explained
 from daq.tables.headings import Column, is_unit
 from daq.tables.reader import Chunk, Table, open_table
@@ -65,6 +65,8 @@ def print_table(calculator: Calculator, path: Path, fixed: dict[str, Given], val
                 bad, unreadable = bad + len(failed), unreadable + len(problems)
                 advance(table.bytes_read - done)
                 done = table.bytes_read
+    for text in dict.fromkeys(table.notes):
+        note(f"note: {text}")
     if bad > MOST_REPORTED_ROWS:
         note(f"{path}: {bad - MOST_REPORTED_ROWS} more rows have no result; their `quality` is bad")
     if unreadable:
@@ -133,11 +135,17 @@ def _calculate(
             problems.setdefault(index, f"{column.name}: {unreadable.get(index, 'there is no value')}")
         return values
 
+    def is_open(column: Column, rows: Chunk) -> Truth:
+        values = read(column, rows)
+        for index in np.flatnonzero((values != 0) & (values != 1)).tolist():
+            problems.setdefault(index, f"{column.name}: {values[index]:g} is neither 1 (open) nor 0 (shut)")
+        return values != 0
+
     given = fixed | {role: Given(read(column), unit) for role, (column, unit) in layout.readings.items()}
     if layout.valves:
         spelled = [[_VALVE_WORDS.get(cell.strip().lower(), cell) for cell in row] for row in chunk.rows]
         as_numbers = Chunk(chunk.row_numbers, spelled, chunk.problems)
-        valves = [True if column is None else read(column, as_numbers) != 0 for column in layout.valves]
+        valves = [True if column is None else is_open(column, as_numbers) for column in layout.valves]
     with np.errstate(all="ignore"):
         conditions = calculator.conditions(given, valves)
         p1 = np.broadcast_to(conditions.p1, len(chunk.rows)).copy()

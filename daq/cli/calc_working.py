@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from daq.config.meter_base import ThroatSettings
 from daq.flow.contract import ConditionColumns, ErrorColumns, FlowResult
+from daq.flow.discharge import Curve
 from daq.flow.element import QUARTER_PI, throat_reynolds
 from daq.flow.humidity import water_fraction
 from daq.flow.isentrope import GAS_CONSTANT, Isentrope
@@ -52,7 +53,7 @@ def working(
     yield from _flow(calculator, result)
     if budget:
         yield ""
-        yield from _budget(budget, errors)
+        yield from _budget(budget, errors, _without_cd_uncertainty(calculator, conditions))
 
 
 def _line(label: str, text: str) -> str:
@@ -107,8 +108,11 @@ def _throat(
     if settings.type == "orifice_plate":
         viscosity = inlet.stagnation.at(inlet.approach).viscosity
         yield _line("Pipe Reynolds number", f"{throat_reynolds(passage.mass_flow, pipe, viscosity):.6g}")
-    curves = dict.fromkeys(str(curve) for curve in settings.curves() if curve.needs_reynolds)
-    yield _line("Discharge coefficient Cd", f"{result.cd:.7g}" + (f" (from {'; '.join(curves)})" if curves else ""))
+    curves = _open_curves(calculator, conditions).values()
+    formulas = dict.fromkeys(map(str, curves))
+    is_derived = len(formulas) > 1 or any(curve.needs_reynolds for curve in curves)
+    origin = f" ({'the mean of' if len(formulas) > 1 else 'from'} {'; '.join(formulas)})" if is_derived else ""
+    yield _line("Discharge coefficient Cd", f"{result.cd:.7g}{origin}")
     if result.pressure_ratio is not None:
         name = "p2/p1" if calculator.meter.setup.element.on_static_state else "p2/p0"
         yield _line(
@@ -118,6 +122,19 @@ def _throat(
         critical = math.exp(-by_convention(inlet.stagnation, settings.isentropic_exponent).critical_drop)
         yield _line("Critical ratio r*", f"{critical:.6g}")
     yield from (_line(_LABELS[name], f"{value:.7g}") for name, value in result.by_type.items() if value is not None)
+
+
+def _open_curves(calculator: Calculator, conditions: ConditionColumns) -> dict[int, Curve]:
+    """By the nozzle's number."""
+    numbered = enumerate(calculator.settings.curves(), 1)
+    return {number: curve for number, curve in numbered if conditions.valves is None or conditions.valves[number - 1]}
+
+
+def _without_cd_uncertainty(calculator: Calculator, conditions: ConditionColumns) -> list[str]:
+    """The open nozzles of a bank whose Cd counts as exact, while that of another does not."""
+    curves = _open_curves(calculator, conditions)
+    exact = [f"cd of nozzle {number}" for number, curve in curves.items() if not curve.uncertainty]
+    return exact if calculator.settings.lacks_cd_uncertainty() and len(exact) < len(curves) else []
 
 
 def _flow(calculator: Calculator, result: FlowResult) -> Iterator[str]:
@@ -143,7 +160,7 @@ def _flow(calculator: Calculator, result: FlowResult) -> Iterator[str]:
     yield from (f"  {reason}" for reason in explained(result.flags))
 
 
-def _budget(budget: Budget, errors: ErrorColumns) -> Iterator[str]:
+def _budget(budget: Budget, errors: ErrorColumns, also_unstated: list[str]) -> Iterator[str]:
     total = combined(budget)
     yield _line("Uncertainty (k = 2)", f"{'of the flow':<13}share of the variance")
     for source, part in sorted(budget, key=lambda entry: -abs(entry[1])):
@@ -153,5 +170,5 @@ def _budget(budget: Budget, errors: ErrorColumns) -> Iterator[str]:
     yield _line("  combined", f"{total * 100:.4f} %" + ("" if errors else " for the meter alone"))
     unstated = [source for source, part in budget[len(errors) :] if not part and source in ("throat", "cd")]
     covered = {role for shifts in errors.values() for role in shifts}
-    if unstated := [role for role in ("p1", "t1") if role not in covered] + unstated:
+    if unstated := [role for role in ("p1", "t1") if role not in covered] + unstated + also_unstated:
         yield f"  Not stated, and so left out: {', '.join(unstated)}"

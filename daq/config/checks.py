@@ -8,7 +8,7 @@ from daq.config.inputs import AMBIENT, MeterInputs
 from daq.config.points import wiring_problems
 from daq.config.rig import Rig
 from daq.config.settings import KeyPath, Problem
-from daq.units import STANDARD_FLOW, Quantity, kind_of
+from daq.units import STANDARD_FLOW, Quantity, Unit, kind_of
 
 USUAL_ATMOSPHERE = (50e3, 110e3)
 
@@ -96,6 +96,16 @@ def _input_problems(rig: Rig, meter: str, wired: MeterInputs) -> Iterator[Proble
         yield Problem((*path, "p2"), "is the same as `p1`, so nothing could flow; name the downstream pressure")
     for role, source in wired.sources().items():
         yield from _source_problems(rig, (*path, role), role, source)
+    humidity = rig.channel_kinds.get(wired.humidity) if isinstance(wired.humidity, str) else wired.humidity
+    if humidity and (problem := humidity_unit_problem(humidity.unit)):
+        yield Problem((*path, "humidity"), problem)
+
+
+def humidity_unit_problem(unit: Unit) -> str | None:
+    """A mixing ratio is a plain number too, and would pass for a relative humidity."""
+    if unit.si == "1" and ("/" in unit.text or unit.factor not in (1.0, 0.01)):
+        return f"{unit.text} is no unit of relative humidity; give that in %, or a dew point"
+    return None
 
 
 def _source_problems(rig: Rig, path: KeyPath, role: str, source: str | Quantity) -> Iterator[Problem]:
@@ -135,14 +145,13 @@ def _meter_problems(rig: Rig, name: str) -> Iterator[Problem]:
         yield Problem((*path, "inputs", role), f"this meter and gas take no {role}; its inputs are {accepted}")
     measured = {role: rig.channels[source] for role, source in sources.items() if source in rig.channels}
     silent = [role for role, channel in measured.items() if not channel.uncertainty]
-    if 0 < len(silent) < len(measured):
-        message = f"its uncertainty leaves out {' and '.join(silent)}; give each input's channel an `uncertainty`"
-        yield Problem((*path, "inputs"), message, True)
-    if len(silent) < len(measured) and meter.lacks_cd_uncertainty():
-        remedy = "add `uncertainty: {cd: ...}`, or `{calibration: ...}` for a flow calibration"
-        yield Problem(
-            path, f"its uncertainty leaves out the discharge coefficient, often its largest term; {remedy}", True
-        )
+    left_out = {" and ".join(silent): "give each input's channel an `uncertainty`"} if silent else {}
+    if meter.lacks_cd_uncertainty():
+        remedy = "give the meter `uncertainty: {cd: ...}`, or `{calibration: ...}` for a flow calibration"
+        left_out["the discharge coefficient, often its largest term"] = remedy
+    if left_out and len(silent) < len(measured):
+        message = f"its uncertainty leaves out {', and '.join(left_out)}; {'; '.join(left_out.values())}"
+        yield Problem((*path, "inputs") if silent else path, message, True)
 
 
 def _alarm_problems(rig: Rig, name: str, alarm: AlarmSettings) -> Iterator[Problem]:

@@ -3,11 +3,11 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from daq.config.discharge import Discharge
 from daq.config.meter_base import Bore, GasMeterSettings, ThroatSettings, refuse
-from daq.config.settings import ChannelName, Settings, any_case
+from daq.config.settings import ChannelName, Settings, any_case, context_of, scalar_text
 from daq.flow.discharge import ClassicalVenturi, Curve
 from daq.flow.element import Element
 from daq.flow.nozzle import Nozzle
@@ -129,10 +129,16 @@ class OrificePlateSettings(_OneThroat, _EitherPhase):
         return OrificePlate(self.diameter, self.pipe, self.taps, self.isentropic_exponent, self.expansion is not None)
 
 
+def _valve(name: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    """In a file without channels, which only `calc` and `size` take, it is just a label."""
+    names = context_of(info).names
+    return scalar_text(name) if names is not None and not names["channels"] else check(name)
+
+
 class BankNozzleSettings(ThroatSettings, _ChokeLimit):
     cd: Discharge | None = None
     """Left out: the bank's."""
-    valve: ChannelName | None = None
+    valve: Annotated[ChannelName, WrapValidator(_valve)] | None = None
     """A channel that is not 0 while this nozzle is open. Left out: always open."""
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from daq.config.checks import humidity_unit_problem
 from daq.config.inputs import AMBIENT
 from daq.config.meter_base import LARGEST_BETA, ThroatSettings
 from daq.config.rig import Rig
@@ -170,6 +171,8 @@ class Calculator:
             raise InputError(
                 f"only air takes a humidity, and meter '{self.name}' has {self.settings.gas}; leave it out"
             )
+        if "humidity" in given and (problem := humidity_unit_problem(given["humidity"].unit)):
+            raise InputError(f"humidity: {problem}")
 
     def _ambient(self, given: Mapping[str, Given]) -> Real:
         if "ambient" not in given:

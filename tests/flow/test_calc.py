@@ -133,8 +133,37 @@ def test_a_banks_valves_are_chosen_by_name_number_or_column(rig):
     assert result_of("calc", rig, "bank", *POINT)["mass_flow"] == pytest.approx(FLOW)
     assert result_of("calc", rig, "bank", *POINT, "--open", "large")["mass_flow"] == pytest.approx(FLOW * 16 / 25)
     assert result_of("calc", rig, "bank", *POINT, "--open", "1")["mass_flow"] == pytest.approx(FLOW * 9 / 25)
-    _, rows = table(rig, "p1 [MPa],small,large\n1,1,0\n1,TRUE,open\n1,0,0\n1,1,\n", "--t1", "300 K", meter="bank")
-    assert flows(rows) == [pytest.approx(FLOW * 9 / 25), pytest.approx(FLOW), 0, None]
+    _, rows = table(
+        rig, "p1 [MPa],small,large\n1,1,0\n1,TRUE,open\n1,0,0\n1,1,\n1,1,-9999\n", "--t1", "300 K", meter="bank"
+    )
+    assert flows(rows) == [pytest.approx(FLOW * 9 / 25), pytest.approx(FLOW), 0, None, None]
+
+
+def test_a_valve_needs_a_channel_only_in_a_file_with_channels(rig):
+    rig.write_text(RIG.replace("valve: large", "valve: larg"))
+    assert "no channel 'larg'" in flowdaq("check", rig).err
+    rig.write_text(
+        rig_text(
+            f"type: bank, gas: {PERFECT_AIR}, cd: 1, nozzles: [{{throat: 3 mm, valve: a}}, {{throat: 4 mm, valve: b}}]"
+        )
+    )
+    assert result_of("calc", rig, "m", *POINT, "--open", "b")["mass_flow"] == pytest.approx(FLOW * 16 / 25)
+    assert "nothing to read" in flowdaq("run", rig).err
+
+
+def test_a_banks_working_says_which_cd_counts_as_exact(rig):
+    nozzles = "[{throat: 1 mm}, {throat: 2 mm, valve: v2, cd: 0.985}]"
+    rig.write_text(rig_text(f"type: bank, gas: {PERFECT_AIR}, cd: iso9300-2005-toroidal, nozzles: {nozzles}"))
+    both, first = (flowdaq("calc", rig, "m", *POINT, "--open", valve).out for valve in ("v2", "1"))
+    assert re.search(r"\(the mean of 0.9959 .*; 0.985\)", both)
+    assert both.endswith("left out: p1, t1, throat, cd of nozzle 2\n")
+    assert first.endswith("left out: p1, t1, throat\n") and "0.985)" not in first
+
+
+def test_a_mixing_ratio_in_the_rig_file_is_no_relative_humidity(rig):
+    inputs = "{p1: 2 bara, t1: 300 K, p2: 1 bara, humidity: 10 g/kg}"
+    rig.write_text(rig_text(f"type: nozzle, gas: air, throat: 5 mm, cd: 1, inputs: {inputs}"))
+    assert "inputs.humidity: g/kg is no unit of relative humidity" in flowdaq("check", rig).err
 
 
 def test_humidity_is_relative_or_a_dew_point(rig):
@@ -158,6 +187,7 @@ def test_humidity_is_relative_or_a_dew_point(rig):
         (("calc", "sonic", *POINT, "--dp", "1 bar", "--p2", "1 bar"), "both given"),
         (("calc", "sonic", *POINT, "--humidity", "50 %"), "only air"),
         (("calc", "air", *POINT, "--humidity", "50"), "has no unit"),
+        (("calc", "air", *POINT, "--humidity", "30 g/kg"), "no unit of relative humidity"),
         (("calc", "wired", *POINT), "needs p2 or dp"),
         (("calc", "bank", *POINT, "--open", "larg"), "did you mean 'large'"),
         (("calc", "sonic", *POINT, "--open", "1"), "no bank"),

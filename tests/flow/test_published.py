@@ -38,7 +38,7 @@ def contraction(ci, ratio, method="jobson"):
 @pytest.mark.parametrize("name", POINTS)
 def test_every_row_of_a_reference_table_comes_out_of_calc(name):
     outcome = flowdaq("calc", REFERENCE / "meters.yaml", name, "--table", REFERENCE / f"{name}.csv")
-    assert (outcome.status, outcome.err.count("\n")) == (0, 1)  # the line that names the columns
+    assert (outcome.status, [line for line in outcome.err.splitlines() if not line.startswith("note: ")]) == (0, [])
     rows = list(csv.DictReader(io.StringIO(outcome.out)))
     assert len(rows) == POINTS[name]
     field = next(heading for heading in rows[0] if heading.startswith("expect ")).removeprefix("expect ")

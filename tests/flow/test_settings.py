@@ -46,7 +46,6 @@ THIN = "{perfect: {gamma: 1.4, molar_mass: 29 g/mol}}"
         (f"type: venturi, throat: 5 mm, cd: venturi-machined, gas: {PERFECT_AIR}", "m.pipe", "add the pipe"),
         (f"type: venturi, throat: 5 mm, cd: 1, phase: liquid, gas: {THIN}", "m.phase", "pure fluid"),
         (f"type: bank, gas: {THIN}, nozzles: [{{throat: 1 mm}}]", "m.nozzles", "nozzle 1 has no `cd`"),
-        (f"type: bank, gas: {THIN}, cd: 1, nozzles: [{{throat: 1 mm, valve: v}}]", "valve", "no channel 'v'"),
         (
             f"type: bank, gas: {THIN}, cd: 1, pipe: 5 mm, nozzles: [{{area: 10 mm^2}}, {{throat: 4 mm}}]",
             "m.pipe",
