@@ -23,8 +23,7 @@ def demo(
     ] = None,
 ) -> None:
     """Run a simulated rig with a broker, a dashboard and a recording. No hardware needed."""
-    import asyncio
-
+    from daq.acquisition.clock import run_punctually
     from daq.cli.demo_rig import run_demo
     from daq.service.launch import configure_logging
 
@@ -32,4 +31,4 @@ def demo(
         raise InputError("--mqtt-port is for the embedded broker, and --broker replaces that; give one of the two")
     limit = None if duration is None else seconds(duration, "--duration")
     configure_logging()
-    asyncio.run(run_demo(limit, mqtt_port, web_port, broker))
+    run_punctually(run_demo(limit, mqtt_port, web_port, broker))

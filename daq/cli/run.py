@@ -26,8 +26,7 @@ def run(
 
 
 def _run(rig_file: Path, duration: float | None, simulate: bool) -> None:
-    import asyncio
-
+    from daq.acquisition.clock import run_punctually
     from daq.config.load import load_rig
     from daq.service.launch import serve
     from daq.service.logs import configure_logging, flush_log, log_warnings
@@ -40,6 +39,6 @@ def _run(rig_file: Path, duration: float | None, simulate: bool) -> None:
     if simulate:
         from daq.simulation.rig import poll_simulated_rig
 
-        asyncio.run(serve(rig, "simulated", poll_simulated_rig, duration, rig_file=rig_file))
+        run_punctually(serve(rig, "simulated", poll_simulated_rig, duration, rig_file=rig_file))
     else:
-        asyncio.run(serve(rig, "live", poll_instruments, duration, rig_file=rig_file))
+        run_punctually(serve(rig, "live", poll_instruments, duration, rig_file=rig_file))
