@@ -135,9 +135,7 @@ class LoggedChannels:
     def _in_own_unit(self, name: str, column: Column) -> LoggedChannel:
         kind = self._rig.channel_kinds[name]
         if kind.unit.text not in ("", "1"):
-            self._table.refuse_unread_unit(
-                column, f"say which it is, like --units {name}={kind.unit.text}", kind.unit.si
-            )
+            self._table.refuse_unread_unit(column, f"say which it is with --units {name}=UNIT", kind.unit.si)
             self._assumed.append(f"{name} in {own_unit(kind)}")
         return LoggedChannel(column, kind.unit, "measurement")
 
