@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from daq.config.alarms import BUILT_IN, RESULT_FIELDS, TYPE_FIELDS, AlarmSettings
@@ -15,7 +16,8 @@ from daq.units import Quantity
 _UNCHOKED_DELAY = 1.0  # a rig passes through this state on each start and stop
 
 
-class Watched(NamedTuple):
+@dataclass(slots=True)
+class Watched:
     channels: Mapping[str, ChannelValue]
     meters: Mapping[str, MeterResult]
     ambient: float | None

@@ -1,7 +1,6 @@
 """A meter's totals, by the trapezoidal rule on the monotonic clock."""
 
 from dataclasses import astuple, dataclass
-from typing import NamedTuple
 
 from daq.quality import Quality
 from daq.records import MeterResult, State
@@ -11,7 +10,8 @@ _GAP_PERIODS = 3.5
 _SHORTEST_GAP = 1.0
 
 
-class Interval(NamedTuple):
+@dataclass(slots=True)
+class Interval:
     """The time since the last scan."""
 
     seconds: float

@@ -174,7 +174,7 @@ class Layout:
 def _meter_cells(meter: MeterResult, type_fields: Sequence[str]) -> Row:
     choked = None if meter.choked is None else int(meter.choked)
     marks = (_QUALITY_TEXTS[meter.quality], " ".join(meter.flags), choked, int(meter.steady))
-    return (*marks, *_meter_numbers(meter), *map(meter.by_type.get, type_fields))
+    return marks + _meter_numbers(meter) + tuple(map(meter.by_type.get, type_fields))
 
 
 def _check_types(columns: Iterable[Sequence[Any]], allowed: set[type]) -> None:
