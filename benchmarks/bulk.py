@@ -1,6 +1,7 @@
 """`calc --table` and `recompute` as commands, on points that are all different."""
 
 import tempfile
+import time
 from pathlib import Path
 from statistics import median
 
@@ -11,6 +12,7 @@ from benchmarks.processes import Failed, cpu_of_command
 from benchmarks.report import Effort, Report, figure, spread
 from benchmarks.rigs import ONE_POINT, channel_name, rig_text
 from daq.session.reader import SessionReader
+from daq.session.writer import new_session
 
 _NEW_THROAT, _FLOW_RATIO = "5.05 mm", 1.01**2
 
@@ -46,6 +48,18 @@ class Files:
         new.unlink()
         return cpu
 
+    def sqlite_alone(self) -> tuple[float, float]:
+        """What `recompute` cannot do without: reading the raw columns, and writing rows that are already made."""
+        reading = writing = 0.0
+        with SessionReader(self._session) as reader, new_session(self._folder / "copy.sqlite", reader.header) as writer:
+            for rows in reader.chunks():
+                start = time.process_time()
+                reader.rows(rows[0][0], len(rows), positions=range(reader.layout.readings_width))
+                read = time.process_time()
+                writer.append_rows(rows)
+                reading, writing = reading + read - start, writing + time.process_time() - read
+        return reading, writing
+
 
 def _good_results(session: Path) -> tuple[int, float]:
     with SessionReader(session) as reader:
@@ -63,10 +77,12 @@ def million_points(report: Report, effort: Effort) -> None:
             "`calc --table`": [files.calc() for _ in range(effort.repeats)],
             "`recompute`": [files.recompute() for _ in range(effort.repeats)],
         }
+        reading, writing = (figure(seconds * 1e6 / files.count) for seconds in files.sqlite_alone())
     script = script_cpu(effort.repeats)
     rows = [[name, spread(each, 1e6 / files.count)] for name, each in times.items()]
     report.table([f"{files.count:,} points", "CPU per point, µs"], [["The script", spread(script, 1e6)], *rows])
     report.line(f"\n`recompute` takes {figure(short)} s for a tenth of the points.")
+    report.line(f"SQLite alone takes {reading} µs a point to read the raw data, and {writing} µs to write the new row.")
     for name, each in times.items():
         report.target(f"{name}, times faster than the script", median(script) * files.count / median(each), "≥", 50)
     report.target("CPU for ten times the session's length, `recompute`", median(times["`recompute`"]) / short, "≤", 11)

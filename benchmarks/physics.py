@@ -81,24 +81,27 @@ def accuracy(report: Report, effort: Effort) -> None:
     """How far the fitted surfaces move the flow from the exact solver's, at 1 to 100 bar and −20 to 100 °C."""
     count, rows, worst = effort.points // 5000, [], 0.0
     for gas in GASES:
-        errors = [_deviations(gas, kind, count) for kind in _METERS]
-        rows.append([gas, str(sum(map(len, errors))), *(figure(max(each)) for each in errors)])
+        errors, times = zip(*(_deviations(gas, kind, count) for kind in _METERS), strict=True)
+        largest = [figure(max(each)) for each in errors]
+        rows.append([gas, str(sum(map(len, errors))), *largest, figure(max(times) * 1e3)])
         worst = max(worst, *map(max, errors))
-    report.table(["Largest deviation, ppm", "Points", *_METERS], rows)
+    report.table(["Largest deviation, ppm", "Points", *_METERS, "Slowest point with its fitting, ms"], rows)
     report.target("Fitted against exact flow, ppm", worst, "≤", 2)
 
 
-def _deviations(gas: str, kind: str, count: int) -> list[float]:
+def _deviations(gas: str, kind: str, count: int) -> tuple[list[float], float]:
+    """In ppm; and the CPU time of the slowest point."""
     settings = parse_rig(rig_text(Case(units=1, gas=gas), type=kind, **_METERS[kind])).meters["m0"]
     meter = settings.build(live=False)
     exact = replace(meter, setup=replace(meter.setup, fluid=ExactFluid(settings.gas.composition, None)))
-    deviations = []
+    deviations, slowest = [], 0.0
     draws = np.random.default_rng(0).uniform((5, 253.15, 0.1, 0), (7, 373.15, 0.995, 0.9), (count, 4))
     for decades, t1, ratio, humidity in draws.tolist():
         point = Conditions(10**decades, t1, ratio * 10**decades, humidity=humidity if gas == "humid air" else None)
+        slowest = max(slowest, _cpu_each(meter.flow, [point]))
         fitted, solved = meter.flow(point), exact.flow(point)
         if fitted.flags != solved.flags:
             raise Failed(f"{gas} at {point}: the surfaces give {fitted.flags}, the exact solver {solved.flags}")
         if fitted.mass_flow and solved.mass_flow:
             deviations.append(abs(fitted.mass_flow / solved.mass_flow - 1) * 1e6)
-    return deviations
+    return deviations, slowest
