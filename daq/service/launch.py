@@ -1,6 +1,7 @@
 """Puts a daemon together for a rig file and runs it as a process."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -46,10 +47,23 @@ async def run_until_signalled(
     if on_hangup or signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # `nohup` is respected
         handlers[signal.SIGHUP] = on_hangup or daemon.stop
     try:
-        with _handling(handlers):
+        with _handling(handlers), _brief_collections():
             await daemon.run(duration)
     finally:
         flush_log()
+
+
+@contextmanager
+def _brief_collections() -> Iterator[None]:
+    """A garbage collection that went through all the libraries' objects would hold up a scan for tens of ms."""
+    thresholds = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(10_000)  # more than the records that wait for the disk at the usual rates
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()
 
 
 @contextmanager
