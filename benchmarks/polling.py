@@ -12,7 +12,7 @@ from benchmarks.report import Effort, Report, figure, spread
 from benchmarks.rigs import Case
 from benchmarks.trial import Trial, run_trial
 
-_ASKED_RATES = (100, 250, 1000)  # the last is the most that a rig file may ask for
+_ASKED_RATES = (100, 250, 500, 1000)  # the last is the most that a rig file may ask for
 _AT_QOS_0 = "flowdaq at QoS 0"
 _MOST_DRIFT = 50.0  # ppm: an ordinary crystal's error
 
@@ -88,7 +88,7 @@ def top_rate(report: Report, effort: Effort) -> None:
 
 def _top_rates(poller: Poller, effort: Effort) -> tuple[float, list[float]]:
     def delivered(asked: float) -> float:
-        return run_trial(poller, Case(rate=asked), effort.seconds / 7.5, effort.warm_up / 2).rate
+        return run_trial(poller, Case(rate=asked), effort.seconds / 6, effort.warm_up / 2).rate
 
     # A poller that queues what it cannot do may deliver less when asked for more.
     tried = {asked: delivered(asked) for asked in _ASKED_RATES}

@@ -16,7 +16,7 @@ class Effort(NamedTuple):
     points: int  # in a table or a session
 
 
-FULL = Effort(repeats=3, seconds=15.0, warm_up=2.0, points=1_000_000)
+FULL = Effort(repeats=3, seconds=12.0, warm_up=2.0, points=1_000_000)
 QUICK = Effort(repeats=1, seconds=4.0, warm_up=1.0, points=50_000)
 
 
