@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from daq.flow.flags import decode
 from daq.flow.numeric import Array, Real, Truth
 from daq.quality import Quality
 
@@ -78,17 +77,6 @@ class FlowColumns:
 
     flag_bits: np.typing.NDArray[np.int64]  # flags.decode gives each one's quality and flags
     numbers: dict[str, Array]  # RESULT_NUMBERS, then Meter.type_fields. NaN stands for None; `choked` is 0 or 1
-
-    def results(self) -> list[FlowResult]:
-        type_fields = list(self.numbers)[len(RESULT_NUMBERS) :]
-        columns = [
-            np.where(np.isnan(values), None, values > 0 if name == "choked" else values).tolist()  # type: ignore[call-overload]
-            for name, values in self.numbers.items()
-        ]
-        common, own = columns[: len(RESULT_NUMBERS)], columns[len(RESULT_NUMBERS) :]
-        verdicts = [decode(bits) for bits in self.flag_bits.tolist()]
-        by_type = [dict(zip(type_fields, row, strict=True)) for row in zip(*own, strict=True)]
-        return list(map(FlowResult, *zip(*verdicts, strict=True), *common, by_type)) if verdicts else []
 
 
 class Meter(Protocol):

@@ -1,8 +1,11 @@
 """Meters from one line of YAML."""
 
+import math
 from functools import cache
 
 from daq.config.load import parse_rig
+from daq.flow.contract import RESULT_NUMBERS, FlowResult
+from daq.flow.flags import decode
 
 PERFECT_AIR = "{perfect: {gamma: 1.4, molar_mass: 28.96 g/mol, viscosity: 18 uPa*s}}"
 NATURAL_GAS = "{mixture: {methane: 0.93, ethane: 0.03, propane: 0.01, nitrogen: 0.02, CO2: 0.01}}"
@@ -35,3 +38,15 @@ def settings(keys):
 @cache
 def meter(keys, gas=PERFECT_AIR, *, live=False):
     return settings(f"gas: {gas}, {keys}").build(live=live)
+
+
+def results_of(columns):
+    """FlowColumns as a FlowResult for each row."""
+    results = []
+    for row, bits in enumerate(columns.flag_bits.tolist()):
+        own = {
+            name: None if math.isnan(values[row]) else float(values[row]) for name, values in columns.numbers.items()
+        }
+        *common, choked = map(own.pop, RESULT_NUMBERS)
+        results.append(FlowResult(*decode(bits), *common, None if choked is None else bool(choked), own))
+    return results

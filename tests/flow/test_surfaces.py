@@ -8,7 +8,7 @@ import pytest
 from daq.flow import surfaces
 from daq.flow.contract import ConditionColumns, Conditions
 from daq.flow.real_gas import ExactFluid, ExactIsentrope
-from tests.flow.support import EVERY_TYPE, NATURAL_GAS, PERFECT_AIR, meter, settings
+from tests.flow.support import EVERY_TYPE, NATURAL_GAS, PERFECT_AIR, meter, results_of, settings
 
 ERRORS = {"p1": {"p1": 300.0}, "t1": {"t1": 0.2}, "p2": {"p2": 40.0}, "baro": {"p1": 20.0, "p2": 20.0}}
 
@@ -87,7 +87,7 @@ def test_columns_agree_with_single_points(kind, gas):
     tested = meter(EVERY_TYPE[kind], gas, live=True)
     for errors in (None, ERRORS):
         columns = tested.flow_columns(ConditionColumns(p1, t1, p2, humidity=humidity, valves=valves), errors)
-        for index, found in enumerate(columns.results()):
+        for index, found in enumerate(results_of(columns)):
             point = Conditions(
                 *(float(column[index]) for column in (p1, t1, p2)),
                 humidity=None if humidity is None else float(humidity[index]),
@@ -100,7 +100,7 @@ def test_columns_agree_with_single_points(kind, gas):
 
 def test_columns_take_single_values_long_runs_and_no_rows():
     nozzle, p1 = meter(EVERY_TYPE["sonic_nozzle"]), np.linspace(1e5, 1e6, 20_000)
-    flows = nozzle.flow_columns(ConditionColumns(p1, 300.0), {"p1": {"p1": p1 * 1e-3}}).results()
+    flows = results_of(nozzle.flow_columns(ConditionColumns(p1, 300.0), {"p1": {"p1": p1 * 1e-3}}))
     expected = nozzle.flow(Conditions(1e6, 300.0), {"p1": {"p1": 1e3}})
     assert numbers(flows[-1]) == pytest.approx(numbers(expected), rel=1e-10)
-    assert nozzle.flow_columns(ConditionColumns(np.array([]), 300.0)).results() == []
+    assert results_of(nozzle.flow_columns(ConditionColumns(np.array([]), 300.0))) == []

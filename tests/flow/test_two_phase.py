@@ -9,7 +9,7 @@ from CoolProp import CoolProp
 
 from daq.flow.contract import ConditionColumns, Conditions
 from daq.flow.real_gas import ExactFluid
-from tests.flow.support import meter
+from tests.flow.support import meter, results_of
 
 SONIC = "type: sonic_nozzle, throat: 2 mm, cd: 1"
 VENTURI = "type: venturi, throat: 7 mm, pipe: 10 mm, cd: 1"
@@ -77,7 +77,9 @@ def test_carbon_dioxide_that_passes_or_ends_at_its_critical_point(keys, p1, t1, 
     result = meter(keys, "CO2").flow(Conditions(p1, t1, p2))
     assert result.quality == "uncertain"
     assert PHASE_FLAGS & set(result.flags)
-    assert meter(keys, "CO2").flow_columns(ConditionColumns(np.array([p1]), t1, p2)).results()[0].flags == result.flags
+    assert (
+        results_of(meter(keys, "CO2").flow_columns(ConditionColumns(np.array([p1]), t1, p2)))[0].flags == result.flags
+    )
 
 
 def test_every_fluid_is_dry_when_warm_and_thin():
