@@ -1,7 +1,11 @@
 """Writes the key tables of docs/rig-file.md from the settings classes: `python -m scripts.rig_reference`."""
 
+import ast
+import inspect
 import typing
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
@@ -28,8 +32,9 @@ def _sections(path: str, forms: list[type[Settings]], seen: dict[tuple[type[Sett
     for form in forms:
         for name, field in form.model_fields.items():
             key = field.alias or name
-            assert field.description, f"{form.__name__}.{name} has no docstring"
-            rows.setdefault((key, _default(field), " ".join(field.description.split())), []).append(form)
+            meaning = next((found[name] for found in map(_docstrings, form.__mro__) if name in found), None)
+            assert meaning, f"{form.__name__}.{name} has no docstring"
+            rows.setdefault((key, _default(field), " ".join(meaning.split())), []).append(form)
             parts = list(_parts(field.annotation))
             nested = [part for part in parts if isinstance(part, type) and issubclass(part, Settings)]
             if nested and key != "profile":  # a file of its own
@@ -46,6 +51,19 @@ def _sections(path: str, forms: list[type[Settings]], seen: dict[tuple[type[Sett
             yield from _sections(inner_path, inner_forms, seen)
         else:
             yield from ("", f"`{inner_path}` has the keys of `{first}`.")
+
+
+@cache
+def _docstrings(form: type) -> dict[str, str]:
+    """Of the class's own fields. pydantic can read them too, but would do so at every start of flowdaq."""
+    if not issubclass(form, Settings):
+        return {}
+    [definition] = ast.parse(inspect.getsource(form)).body
+    return {
+        field.target.id: after.value.value
+        for field, after in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant)
+    }
 
 
 def _parts(annotation: Any) -> Iterator[Any]:

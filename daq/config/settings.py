@@ -55,7 +55,7 @@ def context_of(info: ValidationInfo) -> LoadContext:
 class Settings(BaseModel):
     """Refuses unknown keys with the likely word. Each field's docstring is its entry in the rig file reference."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="wrap")
     @classmethod
