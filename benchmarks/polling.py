@@ -12,7 +12,7 @@ from benchmarks.report import Effort, Report, figure, spread
 from benchmarks.rigs import Case
 from benchmarks.trial import Trial, run_trial
 
-_ASKED_RATES = (100, 250, 500, 1000)  # the last is the most that a rig file may ask for
+_ASKED_RATES = (100, 150, 200, 250, 300, 400, 500, 1000)  # the last is the most that a rig file may ask for
 _AT_QOS_0 = "flowdaq at QoS 0"
 _MOST_DRIFT = 50.0  # ppm: an ordinary crystal's error
 

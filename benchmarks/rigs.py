@@ -79,6 +79,5 @@ def rig_text(case: Case, modbus_port: int = 1, mqtt_port: int | None = None, **m
         },
         "recording": {"directory": "sessions"},
     }
-    return yaml.safe_dump(
-        rig | ({"mqtt": {"host": "127.0.0.1", "port": mqtt_port, "qos": case.qos}} if mqtt_port else {})
-    )
+    mqtt = {"mqtt": {"host": "127.0.0.1", "port": mqtt_port, "qos": case.qos}} if mqtt_port else {}
+    return yaml.safe_dump(rig | mqtt, sort_keys=False)  # devices are polled in the file's order

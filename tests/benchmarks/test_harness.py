@@ -25,6 +25,9 @@ def test_flowdaq_delivers_every_register_and_a_changing_flow():
     trial = run_trial(FLOWDAQ_RUN, Case(), seconds=2, warm_up=0)
     assert {each[:2] for each in trial.deliveries} == {(unit, slot) for unit in range(1, 11) for slot in range(8)}
     assert min(trial.latencies()) > 0
+    # Latency counts from the last unit's reply, so that must be the last of its scan.
+    first_scan = sorted(trial.deliveries[:80], key=lambda each: each.sent)
+    assert (first_scan[0].unit, first_scan[-1].unit) == (1, 10)
     assert trial.cpu_per_value > 0
     assert {result["quality"] for result in meter_results(trial)} == {"good"}
 
