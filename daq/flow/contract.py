@@ -1,6 +1,6 @@
 """What goes into every meter and what comes out. SI throughout; pressures are absolute."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -92,3 +92,6 @@ class Meter(Protocol):
 
     def reference_density(self, pressure: float, temperature: float) -> float | None:
         """The dry gas's density, for standard volumes; None if it is no gas there."""
+
+    def prepare(self) -> Iterator[None]:
+        """See Fluid.prepare."""

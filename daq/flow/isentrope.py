@@ -4,6 +4,7 @@ Pressures along the way are given as a `drop`, ln(p0/p), which keeps its precisi
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -54,6 +55,10 @@ class Fluid(Protocol):
     def gas_density(self, pressure: float, temperature: float) -> float | None:
         """None if it is no gas there."""
 
+    def prepare(self) -> Iterator[None]:
+        """Work that would spare the next states a wait, in steps of a few milliseconds. It changes no result."""
+        return iter(())
+
 
 def restriction_factor(stagnation: Isentrope, drop: Real) -> Real:
     """Smith's N: the isentropic mass flux over the flux at choking, and 1 beyond."""
@@ -83,7 +88,7 @@ def perfect_flux_squared(exponent: Real, drop: Real) -> Real:
 
 
 @dataclass(frozen=True)
-class PerfectGas:
+class PerfectGas(Fluid):
     gamma: float
     molar_mass: Real
     viscosity: Real = math.nan

@@ -1,6 +1,7 @@
 """What every meter does around its element: screen the readings, solve, and judge the result."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -51,6 +52,9 @@ class FlowMeter:
 
     def reference_density(self, pressure: float, temperature: float) -> float | None:
         return self.setup.fluid.gas_density(pressure, temperature)
+
+    def prepare(self) -> Iterator[None]:
+        return self.setup.fluid.prepare()
 
     def flow(self, conditions: Conditions, errors: InputErrors | None = None) -> FlowResult:
         bits, numbers = self._point(conditions, errors)

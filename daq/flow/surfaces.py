@@ -6,10 +6,12 @@ near a phase boundary, is left to the exact solver. The grid is fixed, so no res
 """
 
 import math
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise, product
 from math import floor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +28,8 @@ _LEAST_SUPERHEAT = 1.01  # of T over the dew temperature, all the way to the thr
 _CRITICAL_MARGIN = 2.0  # keeps the states between a tile's nodes away from the critical point too
 _LARGEST_PRODUCT = 250_000  # multiplications; for more, OpenBLAS starts threads that cost more than they save
 _MOST_TILES = 10_000  # of 3 to 9 kB each
+_USUAL_PRESSURES = [i + 0.5 for i in range(12)]  # the middle of each tile up to 10 MPa
+_NEARBY = (0.0, 0.25, -0.25)  # of a coarsest tile: about 4 K, or 0.5 % of water
 
 _PROPERTIES = 6  # then three polynomials along the isentrope
 _TERMS = 7
@@ -39,6 +43,7 @@ _WATER_NODES = (0.866, 0.0, -0.866)
 _CHECKS = ((0.97, 0.97, 0.97, 0.37), (-0.97, -0.6, -0.97, 0.85), (0.4, -0.95, 0.45, 0.02), (-0.4, 0.55, -0.45, 0.62))
 
 _Key = tuple[int, int, int, int]  # level, then the place in pressure, temperature and water (−1: dry)
+_T = TypeVar("_T")
 
 
 def _basis(x: Real, y: Real, z: Real = None) -> list[Real]:
@@ -51,6 +56,10 @@ def _basis(x: Real, y: Real, z: Real = None) -> list[Real]:
     return plane + [term * z for term in plane] + [term * zz for term in plane]
 
 
+def _key(level: int, x: float, y: float, z: float | None) -> _Key:
+    return level, floor(x * level), floor(y * level), -1 if z is None else floor(z * level)
+
+
 @lru_cache(maxsize=64)
 def _shared_tiles(composition: Composition, viscosity: float | None) -> dict[_Key, Array | None]:
     """A tile never changes once it is made, so meters and threads can share them."""
@@ -61,6 +70,8 @@ class FittedFluid:
     def __init__(self, composition: Composition, viscosity: float | None = None) -> None:
         self._exact = ExactFluid(composition, viscosity)
         self._tiles = _shared_tiles(composition, viscosity)
+        self._last_place: tuple[float, float, float | None] | None = None
+        self._surrounded: _Key | None = None
         self.gas_density = self._exact.gas_density
 
     def isentrope(self, pressure: Real, temperature: Real, water: Real = None) -> Isentrope:
@@ -69,14 +80,32 @@ class FittedFluid:
         z = None if water is None else water / _WATER_STEP
         if type(x) is np.ndarray:
             values: Any = self._columns(np.array([x, y] if z is None else [x, y, z]))
-        elif (values := self._values(x, y, z)) is None:
-            return self._exact.isentrope(pressure, temperature, water)
+        else:
+            values = self._values(x, y, z)
+            self._last_place = x, y, z  # only now is it known to be a place on the grid
+            if values is None:
+                return self._exact.isentrope(pressure, temperature, water)
         return _FittedIsentrope(self, pressure, temperature, water, values)
 
     def fit_ahead(self, humid: bool) -> None:
         """Fits the tiles for 0 to 45 °C, up to 10 MPa and 2 % of water now, so that no scan waits for one of them."""
-        for i, j in product(range(12), range(112, 116)):
-            self._values(i + 0.5, j + 0.5, 0.5 if humid else None)
+        for x, j in product(_USUAL_PRESSURES, range(112, 116)):
+            self._values(x, j + 0.5, 0.5 if humid else None)
+
+    def prepare(self) -> Iterator[None]:
+        """Fits around the latest state, and at every usual pressure, since pressure jumps and temperature does not."""
+        if self._last_place is None or (here := _key(_LEVELS[-1], *self._last_place)) == self._surrounded:
+            return
+        (x, y, z), self._surrounded = self._last_place, here
+        temperatures = [y + step for step in _NEARBY]
+        waters = [None] if z is None else [max(z + step, 0.0) for step in _NEARBY]
+        around = product([max(x + step, 0.0) for step in (*_NEARBY, 1, -1)], temperatures, waters)
+        for place in (*around, *product(_USUAL_PRESSURES, temperatures, [None if z is None else 0.5])):
+            for key in (_key(level, *place) for level in _LEVELS):
+                if key not in self._tiles:
+                    yield from self._add_tile(key)
+                if self._tiles.get(key) is not None:
+                    break
 
     def _values(self, x: float, y: float, z: float | None) -> Any:
         for level in _LEVELS:
@@ -120,28 +149,35 @@ class FittedFluid:
         try:
             return self._tiles[key]
         except KeyError:
-            if len(self._tiles) >= _MOST_TILES:
-                self._tiles.clear()
-            try:
-                tile = self._fit(key)
-            except (ValueError, ArithmeticError):
-                tile = None
-            self._tiles[key] = tile
-            return tile
+            for _ in self._add_tile(key):
+                pass
+            return self._tile(key)
 
-    def _fit(self, key: _Key) -> Array | None:
+    def _add_tile(self, key: _Key) -> Iterator[None]:
+        """Pauses after each exact solution, so that the work can be spread between scans."""
+        tile = None
+        with suppress(ValueError, ArithmeticError):
+            tile = yield from self._fit(key)
+        if len(self._tiles) >= _MOST_TILES:
+            self._tiles.clear()
+        self._tiles[key] = tile
+
+    def _fit(self, key: _Key) -> Generator[None, None, Array | None]:
         humid = key[3] >= 0
         nodes = [(x, y, z) for (x, y), z in product(_NODES, _WATER_NODES if humid else (None,))]
         checks = [(x, y, z if humid else None) for x, y, z, _ in _CHECKS]
         to_tile = np.linalg.inv([_basis(*node) for node in nodes])
         at_checks = np.array([_basis(*check) for check in checks])
         # The cheap tests come first: the corner nearest to condensing, then the properties that need no expansion.
+        yield
         _along_isentrope(self._solve(key, *nodes[0]))
-        states, witnesses = ([self._solve(key, *place) for place in places] for places in (nodes, checks))
+        solved = yield from _in_steps(lambda place: self._solve(key, *place), nodes + checks)
+        states, witnesses = solved[: len(nodes)], solved[len(nodes) :]
         resting, expected = (np.array([_at_rest(state) for state in group]) for group in (states, witnesses))
         if _differ(at_checks @ to_tile @ resting, expected):
             return None
-        tile: Array = to_tile @ np.hstack([resting, [_along_isentrope(state) for state in states]])
+        expansions = yield from _in_steps(_along_isentrope, states)
+        tile: Array = to_tile @ np.hstack([resting, expansions])
         for exact, values, (*_, along) in zip(witnesses, (at_checks @ tile).tolist(), _CHECKS, strict=True):
             fitted = _FittedIsentrope(self, exact.pressure, exact.temperature, None, values)
             if _differ(*(_expanded(state, along * exact.critical_drop) for state in (fitted, exact))):
@@ -154,6 +190,14 @@ class FittedFluid:
         temperature = math.exp((j + (y + 1) / 2) / level * _TEMPERATURE_STEP)
         water = None if k < 0 or z is None else (k + (z + 1) / 2) / level * _WATER_STEP
         return self._exact.isentrope(max(pressure, 1e-3), temperature, water)
+
+
+def _in_steps(work: Callable[[Any], _T], items: Iterable[Any]) -> Generator[None, None, list[_T]]:
+    done = []
+    for item in items:
+        yield
+        done.append(work(item))
+    return done
 
 
 def _at_rest(state: ExactIsentrope) -> list[float]:

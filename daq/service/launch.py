@@ -15,6 +15,7 @@ from daq.service.lock import rig_lock
 from daq.service.logs import configure_logging, flush_log
 from daq.service.notify import keep_systemd_informed
 from daq.service.preflight import check_secrets
+from daq.service.preparing import prepare_between_scans
 from daq.service.reload import Reloader
 from daq.service.sources import OpenSource
 from daq.service.totals import TotalsKeeper
@@ -102,7 +103,7 @@ async def serve(
         await totals.restore()
         reloader = Reloader(daemon, rig_file, all_outputs) if rig_file else None
         saving = asyncio.create_task(totals.save_until_stopped())
-        tasks = [saving, asyncio.create_task(keep_systemd_informed(daemon))]
+        tasks = [saving, *map(asyncio.create_task, (keep_systemd_informed(daemon), prepare_between_scans(daemon)))]
         tasks += [asyncio.create_task(reloader.serve_requests())] if reloader else []
         for task in tasks:
             task.add_done_callback(lambda _: daemon.stop())  # the daemon must not run on without one of them

@@ -73,6 +73,28 @@ def test_a_result_is_the_same_to_the_bit_whatever_ran_before(monkeypatch):
     assert [first.flow(point, ERRORS) for point in points] == forwards
 
 
+@pytest.mark.parametrize("humidity", [None, 0.05], ids=["dry", "humid"])
+def test_a_prepared_meter_fits_nothing_after_a_pressure_step_and_gives_the_same_result(monkeypatch, humidity):
+    monkeypatch.setattr(surfaces, "_shared_tiles", lambda *_: {})
+    prepared, fresh = (settings(f"gas: air, {EVERY_TYPE['sonic_nozzle']}").build(live=False) for _ in range(2))
+    later = [Conditions(p, t, 1e5, humidity=humidity) for p in (4e5, 2e6, 9e6) for t in (347.0, 353.0)]
+    expected = [fresh.flow(point, ERRORS) for point in later]
+    prepared.flow(Conditions(5e5, 350.0, 1e5, humidity=humidity))
+    for _ in prepared.prepare():
+        prepared.flow(Conditions(5e5, 350.0, 1e5, humidity=humidity))  # scans go on meanwhile
+    monkeypatch.delattr(surfaces.FittedFluid, "_fit")
+    assert [prepared.flow(point, ERRORS) for point in later] == expected
+
+
+@pytest.mark.parametrize(("p1", "t1"), [(0.0, 1e-9), (9e11, 9e11), (1e-6, 300.0), (np.nan, 300.0), (1e6, 90.0)])
+def test_preparing_around_an_absurd_reading_ends_quietly(p1, t1):
+    nozzle = meter(EVERY_TYPE["sonic_nozzle"], "air", live=True)
+    before = nozzle.flow(point := Conditions(p1, t1, 0.0, dew_point=280.0), ERRORS)
+    list(nozzle.prepare())
+    assert nozzle.flow(point, ERRORS) == before
+    assert list(nozzle.prepare()) == []
+
+
 @pytest.mark.parametrize("gas", [PERFECT_AIR, "air", "steam"], ids=["perfect", "air", "steam"])
 @pytest.mark.parametrize("kind", EVERY_TYPE)
 def test_columns_agree_with_single_points(kind, gas):
