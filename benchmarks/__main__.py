@@ -22,6 +22,7 @@ def _parts() -> dict[str, Callable[[Report, Effort], None]]:
         "physics": physics.live_result,
         "accuracy": physics.accuracy,
         "bulk": bulk.million_points,
+        "sessions": bulk.long_sessions,
     }
 
 

@@ -1,4 +1,4 @@
-"""`calc --table` and `recompute` as commands, on points that are all different."""
+"""The commands that work through a table or a session, on points that are all different."""
 
 import tempfile
 import time
@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from benchmarks.physics import random_points, script_cpu
-from benchmarks.processes import Failed, cpu_of_command
+from benchmarks.processes import Failed, Usage, run_command
 from benchmarks.report import Effort, Report, figure, spread
 from benchmarks.rigs import ONE_POINT, channel_name, rig_text
 from daq.session.reader import SessionReader
@@ -31,22 +31,34 @@ class Files:
         headings = ["time [s]", *(f"{channel_name(1, slot)} [{si}]" for slot, si in enumerate(("Pa", "K", "Pa")))]
         timed = np.column_stack([1.8e9 + np.arange(count) / 10, points])
         np.savetxt(log, timed, "%.3f", ",", header=",".join(headings), comments="")
-        cpu_of_command("import", log, "--config", self._rig, "-o", self._session, output=self._output)
+        self.importing = run_command("import", log, "--config", self._rig, "-o", self._session, output=self._output)
 
     def calc(self) -> float:
-        cpu = cpu_of_command("calc", self._rig, "m0", "--table", self._table, output=self._output)
+        cpu = run_command("calc", self._rig, "m0", "--table", self._table, output=self._output).cpu
         if (good := self._output.read_bytes().count(b",true,good,")) != self.count:
             raise Failed(f"calc --table gave {good} good results for {self.count} points")
         return cpu
 
-    def recompute(self) -> float:
+    def recompute(self) -> Usage:
         new = self._folder / "new.sqlite"
-        cpu = cpu_of_command("recompute", self._session, "--config", self._other_rig, "-o", new, output=self._output)
+        usage = run_command("recompute", self._session, "--config", self._other_rig, "-o", new, output=self._output)
         (count, flow), (_, old_flow) = _good_results(new), _good_results(self._session)
         if count != self.count or abs(flow / old_flow / _FLOW_RATIO - 1) > 1e-3:
             raise Failed(f"recompute gave {count} good results, with {flow / old_flow} times the flow")
         new.unlink()
-        return cpu
+        return usage
+
+    def session_commands(self) -> dict[str, Usage]:
+        def writing(command: str, name: str) -> Usage:
+            return run_command(command, self._session, "-o", self._folder / name, "--force", output=self._output)
+
+        return {
+            "`import`": self.importing,
+            "`recompute`": self.recompute(),
+            "`export` as CSV": writing("export", "export.csv"),
+            "`export` as Parquet": writing("export", "export.parquet"),
+            "`report`": writing("report", "report.html"),
+        }
 
     def sqlite_alone(self) -> tuple[float, float]:
         """What `recompute` cannot do without: reading the raw columns, and writing rows that are already made."""
@@ -71,11 +83,11 @@ def _good_results(session: Path) -> tuple[int, float]:
 def million_points(report: Report, effort: Effort) -> None:
     """`calc --table` and `recompute` from start to exit, beside the script."""
     with tempfile.TemporaryDirectory(prefix="flowdaq-bench-") as folder:
-        short = Files(Path(folder), effort.points // 10).recompute()
+        short = Files(Path(folder), effort.points // 10).recompute().cpu
         files = Files(Path(folder), effort.points)
         times = {
             "`calc --table`": [files.calc() for _ in range(effort.repeats)],
-            "`recompute`": [files.recompute() for _ in range(effort.repeats)],
+            "`recompute`": [files.recompute().cpu for _ in range(effort.repeats)],
         }
         reading, writing = (figure(seconds * 1e6 / files.count) for seconds in files.sqlite_alone())
     script = script_cpu(effort.repeats)
@@ -86,3 +98,15 @@ def million_points(report: Report, effort: Effort) -> None:
     for name, each in times.items():
         report.target(f"{name}, times faster than the script", median(script) * files.count / median(each), "≥", 50)
     report.target("CPU for ten times the session's length, `recompute`", median(times["`recompute`"]) / short, "≤", 11)
+
+
+def long_sessions(report: Report, effort: Effort) -> None:
+    """CPU and peak memory of each command on a session, and on one ten times as long."""
+    counts = [effort.points * 36 // 1000, effort.points * 36 // 100]  # in full, 1 and 10 hours at 10 Hz
+    with tempfile.TemporaryDirectory(prefix="flowdaq-bench-") as folder:
+        short, long = (Files(Path(folder), count).session_commands() for count in counts)
+    rows = [
+        [name, *(f"{figure(usage.cpu)} s, {usage.peak_resident / 1e6:.0f} MB" for usage in (short[name], long[name]))]
+        for name in short
+    ]
+    report.table(["", *(f"{count:,} scans" for count in counts)], rows)

@@ -1,7 +1,7 @@
 """One live result beside the engineer's script, and the fitted surfaces beside the exact solver."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from statistics import median
 from typing import Any
@@ -20,7 +20,7 @@ from daq.processing.pipeline import Pipeline
 from daq.records import Scan
 from drivers.reading import Reading
 
-_SCRIPT_POINTS = 2000
+_SCRIPT_POINTS, _ROUNDS = 1000, 3
 _AGREEMENT = 2e-5  # with the script: the gas constant differs by some ppm between equations of state
 _METERS: dict[str, dict[str, Any]] = {
     "sonic_nozzle": {},
@@ -58,23 +58,27 @@ def _scans(points: Array) -> list[Scan]:
 
 def live_result(report: Report, effort: Effort) -> None:
     """One real-gas result with stagnation and uncertainty, beside a script that gives only C*."""
-    rig, script = parse_rig(rig_text(ONE_POINT)), Script("Air")
-    meter_times, scan_times = [], []
-    for seed in range(effort.repeats):
-        pipeline, scans = Pipeline(rig), _scans(random_points(effort.points // 50, seed))
-        wired = pipeline.meters["m0"]
+    rows = []
+    for gas in ("air", "nitrogen", "methane"):
+        script, meter, scan = zip(*_live_rounds(gas, _ROUNDS * effort.repeats), strict=True)
+        rows.append([gas, *(spread(times, 1e6) for times in (script, meter, scan))])
+        report.target(f"One live result, times faster than the script, {gas}", median(script) / median(meter), "≥", 5)
+    report.table(["CPU per point, µs", "The script", "A meter's result", "A whole scan of that meter"], rows)
+
+
+def _live_rounds(gas: str, count: int) -> Iterator[tuple[float, float, float]]:
+    """Short and in turns, so that a slow spell of the machine falls on all."""
+    rig, script = parse_rig(rig_text(ONE_POINT._replace(gas=gas))), Script(gas.title())
+    for seed in range(count):
+        pipeline, points = Pipeline(rig), random_points(_SCRIPT_POINTS, seed)
+        scans, wired = _scans(points), pipeline.meters["m0"]
         inputs = [wired.gather(pipeline.channels.condition(scan.readings, scan.clock_us)) for scan in scans]
-        meter_times.append(_cpu_each(wired.result, inputs))
-        scan_times.append(_cpu_each(pipeline.process, scans))
-    for result in map(wired.result, inputs[:100]):
-        state = result.stagnation_pressure or 0.0, result.stagnation_temperature or 0.0
-        ours = result.by_type["critical_flow_function"]
-        if not (result.uncertainty and ours and abs(ours / script.critical_flow_function(*state) - 1) < _AGREEMENT):
-            raise Failed(f"flowdaq and the script disagree: {result}")
-    script_times = script_cpu(effort.repeats)
-    rows = {"The script": script_times, "A meter's result": meter_times, "A whole scan of that meter": scan_times}
-    report.table(["", "CPU per point, µs"], ([name, spread(times, 1e6)] for name, times in rows.items()))
-    report.target("One live result, times faster than the script", median(script_times) / median(meter_times), "≥", 5)
+        for result in map(wired.result, inputs[:10]):
+            state = result.stagnation_pressure or 0.0, result.stagnation_temperature or 0.0
+            ours = result.by_type["critical_flow_function"]
+            if not (result.uncertainty and ours and abs(ours / script.critical_flow_function(*state) - 1) < _AGREEMENT):
+                raise Failed(f"flowdaq and the script disagree: {result}")
+        yield script.cpu_per_point(points.tolist()), _cpu_each(wired.result, inputs), _cpu_each(pipeline.process, scans)
 
 
 def accuracy(report: Report, effort: Effort) -> None:

@@ -6,8 +6,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -57,12 +58,21 @@ def peak_resident_bytes(pid: int) -> int:
     return sum(1024 * int(status.partition("VmHWM:")[2].split()[0]) for status in statuses)
 
 
-def cpu_of_command(*arguments: str | Path, output: Path) -> float:
-    """The CPU seconds of one `flowdaq` command, start-up included."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    with output.open("wb") as file:
-        done = subprocess.run([*FLOWDAQ, *arguments], stdout=file, stderr=subprocess.PIPE, text=True)
+class Usage(NamedTuple):
+    cpu: float
+    peak_resident: int
+
+
+def run_command(*arguments: str | Path, output: Path) -> Usage:
+    """What one `flowdaq` command uses, start-up included."""
+    before, peak = resource.getrusage(resource.RUSAGE_CHILDREN), 0
+    with running([*FLOWDAQ, *map(str, arguments)], output) as process:
+        while process.poll() is None:
+            # Sampled, because the kernel's figure for a child starts from this process's own peak.
+            with suppress(IndexError):  # it has just ended
+                peak = peak_resident_bytes(process.pid)
+            time.sleep(0.05)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    if done.returncode:
-        raise Failed(f"flowdaq {arguments[0]} failed: {done.stderr[-500:]}")
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    if process.returncode:
+        raise Failed(f"flowdaq {arguments[0]} failed: {output.read_text()[-500:]}")
+    return Usage(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, peak)

@@ -11,6 +11,7 @@ NATURAL_GAS = {"methane": 0.93, "ethane": 0.035, "propane": 0.01, "nitrogen": 0.
 GASES: dict[str, Any] = {
     "air": "air",
     "nitrogen": "nitrogen",
+    "methane": "methane",
     "humid air": "air",
     "natural gas": {"mixture": NATURAL_GAS},
 }
