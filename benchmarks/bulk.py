@@ -85,19 +85,18 @@ def million_points(report: Report, effort: Effort) -> None:
     with tempfile.TemporaryDirectory(prefix="flowdaq-bench-") as folder:
         short = Files(Path(folder), effort.points // 10).recompute().cpu
         files = Files(Path(folder), effort.points)
-        times = {
-            "`calc --table`": [files.calc() for _ in range(effort.repeats)],
-            "`recompute`": [files.recompute().cpu for _ in range(effort.repeats)],
-        }
+        # In turns, so that a slow spell of the machine falls on all.
+        rounds = [(files.calc(), script_cpu(seed), files.recompute().cpu) for seed in range(effort.repeats)]
         reading, writing = (figure(seconds * 1e6 / files.count) for seconds in files.sqlite_alone())
-    script = script_cpu(effort.repeats)
+    calc, script, recompute = zip(*rounds, strict=True)
+    times = {"`calc --table`": calc, "`recompute`": recompute}
     rows = [[name, spread(each, 1e6 / files.count)] for name, each in times.items()]
     report.table([f"{files.count:,} points", "CPU per point, µs"], [["The script", spread(script, 1e6)], *rows])
     report.line(f"\n`recompute` takes {figure(short)} s for a tenth of the points.")
     report.line(f"SQLite alone takes {reading} µs a point to read the raw data, and {writing} µs to write the new row.")
     for name, each in times.items():
         report.target(f"{name}, times faster than the script", median(script) * files.count / median(each), "≥", 50)
-    report.target("CPU for ten times the session's length, `recompute`", median(times["`recompute`"]) / short, "≤", 11)
+    report.target("CPU for ten times the session's length, `recompute`", median(recompute) / short, "≤", 11)
 
 
 def long_sessions(report: Report, effort: Effort) -> None:

@@ -36,9 +36,9 @@ def random_points(count: int, seed: int) -> Array:
     return np.random.default_rng(seed).uniform((3e5, 278.15, 0.4e5), (30e5, 318.15, 0.7e5), (count, 3))
 
 
-def script_cpu(repeats: int) -> list[float]:
-    script = Script("Air")
-    return [script.cpu_per_point(random_points(_SCRIPT_POINTS, seed).tolist()) for seed in range(repeats)]
+def script_cpu(seed: int) -> float:
+    """Over some seconds, like the commands that it is compared with."""
+    return Script("Air").cpu_per_point(random_points(10 * _SCRIPT_POINTS, seed).tolist())
 
 
 def _cpu_each(work: Callable[[Any], object], items: Sequence[Any]) -> float:

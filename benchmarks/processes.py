@@ -43,18 +43,19 @@ def running(
             process.wait()
 
 
-def _tree(pid: int) -> list[int]:
+def process_tree(pid: int) -> list[int]:
+    """Takes some milliseconds, since it goes through every process of the machine."""
     return [pid, *(child.pid for child in psutil.Process(pid).children(recursive=True))]
 
 
-def cpu_seconds(pid: int) -> float:
-    """User and system time of all threads of a process and its children."""
+def cpu_seconds(pids: Sequence[int]) -> float:
+    """User and system time of all their threads."""
     # The id that clock_getcpuclockid gives. /proc counts in ticks of 10 ms, which is several scans' worth.
-    return sum(time.clock_gettime(~each << 3 | 2) for each in _tree(pid))
+    return sum(time.clock_gettime(~each << 3 | 2) for each in pids)
 
 
 def peak_resident_bytes(pid: int) -> int:
-    statuses = (Path(f"/proc/{each}/status").read_text() for each in _tree(pid))
+    statuses = (Path(f"/proc/{each}/status").read_text() for each in process_tree(pid))
     return sum(1024 * int(status.partition("VmHWM:")[2].split()[0]) for status in statuses)
 
 

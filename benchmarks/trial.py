@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.broker import Message, Subscriber, mosquitto
 from benchmarks.instruments import Instruments, Reply, reading
 from benchmarks.pollers import Job, Poller
-from benchmarks.processes import Failed, cpu_seconds, peak_resident_bytes, running
+from benchmarks.processes import Failed, cpu_seconds, peak_resident_bytes, process_tree, running
 from benchmarks.rigs import Case
 
 _LONGEST_START = 120.0
@@ -99,12 +99,15 @@ def run_trial(poller: Poller, case: Case, seconds: float, warm_up: float) -> Tri
                 if process.poll() is not None or time.monotonic() > give_up:
                     raise Failed(f"{poller.name} published nothing: {log.read_text()[-1000:]}")
                 subscriber.listen(0.2)
+            pids = process_tree(process.pid)  # only now: while the subscriber is away, messages seem to come late
             subscriber.listen(warm_up)
-            start, clock = time.monotonic(), [cpu_seconds(process.pid)]
+            start, clock = time.monotonic(), [cpu_seconds(pids)]
             for tenth in range(1, 11):
                 subscriber.listen(start + seconds * tenth / 10 - time.monotonic())
-                clock.append(cpu_seconds(process.pid))
+                clock.append(cpu_seconds(pids))
             end, peak = time.monotonic(), peak_resident_bytes(process.pid)
+            if process_tree(process.pid) != pids:
+                raise Failed(f"{poller.name} started or ended a process, whose CPU time was not counted")
         messages = list(subscriber.messages())
         counted = [each for each in deliveries(poller, instruments.take_replies(), messages) if each.arrived >= start]
         if len({each[:2] for each in counted}) < case.units * case.floats:
