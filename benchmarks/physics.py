@@ -1,5 +1,6 @@
 """One live result beside the engineer's script, and the fitted surfaces beside the exact solver."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -83,6 +84,7 @@ def _live_rounds(gas: str, count: int) -> Iterator[tuple[float, float, float]]:
 
 def accuracy(report: Report, effort: Effort) -> None:
     """How far the fitted surfaces move the flow from the exact solver's, at 1 to 100 bar and −20 to 100 °C."""
+    gc.freeze()  # as the daemon does; a full collection would pass for a slow point
     count, rows, worst = effort.points // 5000, [], 0.0
     for gas in GASES:
         errors, times = zip(*(_deviations(gas, kind, count) for kind in _METERS), strict=True)
