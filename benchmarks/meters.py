@@ -52,7 +52,8 @@ def scaling(report: Report, effort: Effort) -> None:
         rows.append([what, figure(before * 1e3), figure(after * 1e3)])
         report.target(f"CPU for ten times the {what}", after / before, "≤", 11)
     report.table(["", "CPU per scan before, ms", "After, ms"], rows)
-    runs = [run_trial(FLOWDAQ_RUN, _LONG_SESSION, effort.seconds, effort.warm_up).cpu for _ in range(effort.repeats)]
+    seconds = 5 * effort.seconds  # the machine's speed swings by a fifth from one second to the next
+    runs = [run_trial(FLOWDAQ_RUN, _LONG_SESSION, seconds, effort.warm_up).cpu for _ in range(effort.repeats)]
     ratios = [sum(tenths) / tenths[0] for tenths in runs]
     report.line(f"\nCPU for a session at {_LONG_SESSION.rate:g} Hz over that for its first tenth: {spread(ratios)}")
     report.target("CPU for ten times the session's length, recording", median(ratios), "≤", 11)

@@ -84,7 +84,6 @@ def _live_rounds(gas: str, count: int) -> Iterator[tuple[float, float, float]]:
 
 def accuracy(report: Report, effort: Effort) -> None:
     """How far the fitted surfaces move the flow from the exact solver's, at 1 to 100 bar and −20 to 100 °C."""
-    gc.freeze()  # as the daemon does; a full collection would pass for a slow point
     count, rows, worst = effort.points // 5000, [], 0.0
     for gas in GASES:
         errors, times = zip(*(_deviations(gas, kind, count) for kind in _METERS), strict=True)
@@ -104,7 +103,9 @@ def _deviations(gas: str, kind: str, count: int) -> tuple[list[float], float]:
     draws = np.random.default_rng(0).uniform((5, 253.15, 0.1, 0), (7, 373.15, 0.995, 0.9), (count, 4))
     for decades, t1, ratio, humidity in draws.tolist():
         point = Conditions(10**decades, t1, ratio * 10**decades, humidity=humidity if gas == "humid air" else None)
+        gc.disable()  # a collection would pass for a slow point
         slowest = max(slowest, _cpu_each(meter.flow, [point]))
+        gc.enable()
         fitted, solved = meter.flow(point), exact.flow(point)
         if fitted.flags != solved.flags:
             raise Failed(f"{gas} at {point}: the surfaces give {fitted.flags}, the exact solver {solved.flags}")
