@@ -35,7 +35,7 @@ class Daemon:
         self.started = asyncio.Event()  # the source and every output are open
         self.stopping = asyncio.Event()
         self.scans_ended = False
-        self.saving_pace, self.preparing_pace = Pace(), Pace()
+        self.saving_pace, self.preparing_pace, self.collecting_pace = Pace(), Pace(), Pace()
         self._open_source = open_source
         self._source: Source | None = None
         self._source_entered = AsyncExitStack()
@@ -207,8 +207,8 @@ class Daemon:
         self._last_scan_at = time.monotonic()
         for slot in self._slots.values():
             slot.take(record)
-        self.saving_pace.after_scan()
-        self.preparing_pace.after_scan()
+        for pace in (self.saving_pace, self.preparing_pace, self.collecting_pace):
+            pace.after_scan()
         for (_, answer), event in zip(waiting, record.result.events, strict=False):
             if answer and not answer.done():
                 answer.set_result(event)

@@ -1,7 +1,6 @@
 """Puts a daemon together for a rig file and runs it as a process."""
 
 import asyncio
-import gc
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from daq.config.rig import Rig
 from daq.processing.pipeline import Pipeline
 from daq.records import Mode
 from daq.service.daemon import Daemon, MakeOutput
+from daq.service.garbage import collecting_between_scans
 from daq.service.lock import rig_lock
 from daq.service.logs import configure_logging, flush_log
 from daq.service.notify import keep_systemd_informed
@@ -48,23 +48,10 @@ async def run_until_signalled(
     if on_hangup or signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # `nohup` is respected
         handlers[signal.SIGHUP] = on_hangup or daemon.stop
     try:
-        with _handling(handlers), _brief_collections():
+        with _handling(handlers), collecting_between_scans(daemon.collecting_pace):
             await daemon.run(duration)
     finally:
         flush_log()
-
-
-@contextmanager
-def _brief_collections() -> Iterator[None]:
-    """A garbage collection that went through all the libraries' objects would hold up a scan for tens of ms."""
-    thresholds = gc.get_threshold()
-    gc.freeze()
-    gc.set_threshold(10_000)  # more than the records that wait for the disk at the usual rates
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-        gc.unfreeze()
 
 
 @contextmanager
